@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 TICKS ?= 1000000
 MUTANTS ?= 3000
+DAYS ?= 10000
 SEED ?= 0
 NATIVE := $(shell dpkg --print-architecture 2>/dev/null)
 ARCH ?= $(NATIVE)
@@ -16,7 +17,7 @@ DEB_TESTS := tests/test_packaging
 # The matrices are small, and threads only slow them down.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-long test-arm test-deb deb $(DEBS) fuzz lint bench clean
+.PHONY: demo test test-long test-arm test-deb deb $(DEBS) fuzz bad-days lint bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/gasctl demo
@@ -47,6 +48,9 @@ $(DEBS): deb-%: build/$$(subst $(NATIVE),native,$$*)/core/.built build/libraries
 fuzz: $(VENV)/.tools build/sanitized/.built
 	PYTHONPATH=tools $(BIN)/python -m fuzz build/fuzz --seed $(SEED) --mutants $(MUTANTS) \
 		--sanitized build/sanitized/firmware_py
+
+bad-days: $(VENV)/.tools
+	PYTHONPATH=tests $(BIN)/python -m support.bad_days --seed $(SEED) --days $(DAYS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .

@@ -14,6 +14,7 @@ from gasctl.config import Place, Table
 from gasctl.fieldbus.reader import board_from
 from gasctl.runtime.channel import ask
 from gasctl_tools.bench.cables import Cables
+from gasctl_tools.bench.plc import stand_in
 from gasctl_tools.bench.registers import Registers
 from gasctl_tools.bench.slave import Slaves
 from support.machine import GASCTL
@@ -54,6 +55,7 @@ class Rig:
         self.tables, self.script = copy.deepcopy(tables), script or Script()
         board = board_of(tables)
         self.registers = Registers(board)
+        stand_in(board, self.registers)
         self.slaves = Slaves(self.registers, self.script)
         self.cables = Cables(list(board.buses.values()), self.slaves, folder)
         for bus, place in self.cables.places.items():
@@ -61,6 +63,7 @@ class Rig:
         self.board, self.path = board_of(self.tables), folder / "board.toml"
         self.path.write_text(tomli_w.dumps(self.tables), encoding="utf-8")
         self.points = {**self.board.reads, **self.board.writes}
+        self.each_turn = float  # is given the time since the last
         self._done, self._turns = False, 0
         self._turned, self._stalled = time.monotonic(), -math.inf
         self._thread = threading.Thread(target=self._work)
@@ -70,6 +73,7 @@ class Rig:
             self.cables.replug()
             self._turns += 1
             self.slaves.serve(0.01)
+            self.each_turn(time.monotonic() - self._turned)
             if time.monotonic() - self._turned > STALL_S:
                 self._stalled = time.monotonic()
             self._turned = time.monotonic()

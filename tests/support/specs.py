@@ -13,6 +13,9 @@ from gasctl_tools import examples
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import parse_spec
 
+# Changes to a board, for a PLC whose program does not answer.
+RELEASED_PLC = {"read/plc.heartbeat": None, "read/plc.following": None}
+
 
 def example(name, file="spec.toml"):
     return tomllib.loads(examples.files_of(name)[file].decode())

@@ -3,10 +3,10 @@ import json
 import pytest
 
 from support.rig import Rig
-from support.specs import edited, example
+from support.specs import RELEASED_PLC, edited, example
 from support.wire import device, serving
 
-BOARD = example("two-by-two", "board.toml")
+BOARD = edited(example("two-by-two", "board.toml"), {"read/bed_temp/range": None, **RELEASED_PLC})
 
 
 @pytest.fixture
@@ -70,3 +70,26 @@ def test_a_bad_line_gets_its_likely_cause(command, tmp_path, faults, hint):
     with Rig(edited(BOARD, {**changes, "bus/field/timeout_s": 0.2}), tmp_path) as rig:
         rig.script.lasting = faults
         assert hint in command("check", rig.path)[1]
+
+
+@pytest.mark.parametrize(("address", "shown"), [(101, "0"), (200, "nothing")])
+def test_the_register_of_an_actuator_with_a_feedback_is_shown(check, address, shown):
+    changes = {"write/steam/feedback": "moisture", "write/steam/address": address}
+    status, output, _ = check(changes)
+    assert (status, f"steam plc holding {address} " in " ".join(output.split())) == (0, True)
+    assert f"steam: its register shows {shown}, and its feedback 77.5146" in output
+
+
+def test_a_silent_unit_behind_a_gateway_gets_a_word_on_its_timeout(command, tmp_path):
+    changes = {"device/other": {"bus": "field", "unit": 9}, "read/moisture/device": "other"}
+    with Rig(edited(BOARD, {**changes, "bus/field": {"host": "127.0.0.1"}}), tmp_path) as rig:
+        rig.script.lasting = {"other": "silent"}
+        assert "gateway's own timeout below timeout_s" in command("check", rig.path)[1]
+
+
+def test_a_port_that_drops_the_parity_is_refused(command, save):
+    # The near end of a new pseudo-terminal does that, as the small UART of a Raspberry Pi does.
+    status, _, errors = command(
+        "check", save("b.toml", edited(BOARD, {"bus/field/port": "/dev/ptmx"}))
+    )
+    assert (status, 'bus.field.parity: /dev/ptmx cannot do parity = "even"' in errors) == (2, True)

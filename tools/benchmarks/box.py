@@ -102,7 +102,7 @@ def poll_time(scenario: Scenario, board_file: Path) -> None:
             with connected(rig.board) as master:
                 assert all(reading.quality == GOOD for reading in master.read(poll).values())
                 own_s = median_s(lambda: master.read(poll))
-            requests = [plan.read_request(group) for group in poll.groups]
+            requests = [plan.read_request(group) for group in poll.plan.groups]
             with ModbusSerialClient(bus.port, baudrate=BAUD) as client:
                 peer_s = median_s(lambda: [client.execute(False, r.pdu()) for r in requests])
         finally:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
 import time
 from collections.abc import Iterator, Mapping
@@ -19,11 +20,31 @@ from gasctl.fieldbus.reader import read_board
 from gasctl.fieldbus.rtu import RtuLine, wire_s
 
 
+def _written_name(board: Board, name: str) -> str:
+    return f"{name} (written)" if name in board.reads else name
+
+
 def _points(board: Board) -> dict[str, Point]:
-    """Return what is read, and what is written and can be expected to read back."""
-    written = [point for point in board.writes.values() if not point.feedback]
-    names = [f"{p.name} (written)" if p.name in board.reads else p.name for p in written]
-    return {**board.reads, **{n: replace(p, name=n) for n, p in zip(names, written, strict=True)}}
+    """Return what is read, and what is written."""
+    written = {_written_name(board, name): point for name, point in board.writes.items()}
+    return {**board.reads, **{name: replace(point, name=name) for name, point in written.items()}}
+
+
+def _unlike_feedback(board: Board, readings: Mapping[str, Reading]) -> Iterator[str]:
+    """Yield a hint for each actuator whose register does not tell where it is."""
+    for point in board.writes.values():
+        register, feedback = (
+            readings[_written_name(board, point.name)],
+            readings.get(point.feedback),
+        )
+        if not feedback or feedback.quality != GOOD:
+            continue
+        if not math.isclose(register.value, feedback.value, rel_tol=0.1, abs_tol=point.codec.count):
+            yield (
+                f"{point.name}: its register shows {figure(register.value, 'nothing')}, and its "
+                f"feedback {figure(feedback.value)}. Auto will start from the feedback. If the "
+                "register should show the output, check both addresses and scales."
+            )
 
 
 def _poll_bus(master: Master, bus: Bus, points: list[Point]) -> tuple[dict[str, Reading], str]:
@@ -34,9 +55,9 @@ def _poll_bus(master: Master, bus: Bus, points: list[Point]) -> tuple[dict[str, 
     started = time.monotonic()
     readings = master.read(poll)
     took_ms = 1000 * (time.monotonic() - started)
-    line = f"bus {bus.name}: {len(poll.groups)} request(s) took {took_ms:.0f} ms"
+    line = f"bus {bus.name}: {len(poll.plan.groups)} request(s) took {took_ms:.0f} ms"
     if isinstance(bus, SerialBus):
-        needed_s = sum(wire_s(bus, plan.read_request(group)) for group in poll.groups)
+        needed_s = sum(wire_s(bus, plan.read_request(group)) for group in poll.plan.groups)
         line += (
             f"; at {bus.baud} baud the wire alone needs {1000 * needed_s:.0f} ms, "
             f"so it could carry {1 / needed_s:.1f} polls a second"
@@ -74,6 +95,7 @@ def check(args: argparse.Namespace) -> int:
                 notes += [timing, *(f"hint: {hint}" for hint in hints(bus, own, found))]
                 if isinstance(line := master.lines[name], RtuLine) and line.echoes:
                     notes.append("The adapter echoes what it sends; gasctl allows for that.")
+    notes += [f"hint: {hint}" for hint in _unlike_feedback(board, readings)]
     if args.json:
         result = {
             name: {"value": value if quality == GOOD else None, "quality": quality}
@@ -84,4 +106,6 @@ def check(args: argparse.Namespace) -> int:
     else:
         print(columns(_rows(points, readings)) + "\n")
     print("\n".join(notes), file=sys.stderr if args.json else sys.stdout)
-    return int(any(reading.quality != GOOD for reading in readings.values()))
+    # With a feedback, control can do without reading the register.
+    spare = {_written_name(board, p.name) for p in board.writes.values() if p.feedback}
+    return int(any(readings[name].quality != GOOD for name in readings.keys() - spare))

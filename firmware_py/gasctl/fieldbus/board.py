@@ -62,6 +62,8 @@ class Trust:
     frozen_s: float = math.inf
     spike: float = math.inf
     spike_s: float | None = None
+    alarm_s: float | None = None
+    alarm_deadband: float | None = None
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ DEVICE_HINTS = {
     codec.SENTINEL: "the device reports no measurement; check the sensor",
     codec.LOOP_FAULT: "the loop is open or the transmitter has failed; check raw_span too",
 }
+GATEWAY_HINT = ". Set a gateway's own timeout below timeout_s, or a dead unit holds up the others"
 # Outside this, a 32-bit value is more likely scrambled than measured.
 USUAL_SIZES = (1e-6, 1e7)
 
@@ -70,6 +71,7 @@ def hints(bus: Bus, points: Sequence[Point], readings: Mapping[str, Reading]) ->
         )
         return
     causes: dict[str, list[str]] = {}
+    units = {point.device.unit for point in points}
     for point in points:
         reading, device = readings[point.name], point.device
         hint = next(
@@ -81,6 +83,7 @@ def hints(bus: Bus, points: Sequence[Point], readings: Mapping[str, Reading]) ->
             )
         elif reading.quality == request.NO_REPLY:
             hint = f"device {device.name} is silent; check that it is on and has unit {device.unit}"
+            hint += GATEWAY_HINT if len(units) > 1 and not isinstance(bus, SerialBus) else ""
         if hint := hint or _nonsense(point, reading):
             causes.setdefault(hint, []).append(point.name)
     for hint, names in causes.items():

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 
 from gasctl.config import Place
 from gasctl.fieldbus import plan
 from gasctl.fieldbus.board import Board, Bus, Device, Point, SerialBus, TcpBus
 from gasctl.fieldbus.codec import GOOD, Reading
+from gasctl.fieldbus.connection import SocketStream
+from gasctl.fieldbus.line import Line, Permit, always
+from gasctl.fieldbus.port import SerialStream
 from gasctl.fieldbus.presence import Presence
 from gasctl.fieldbus.request import (
     AWAITING,
@@ -19,8 +24,8 @@ from gasctl.fieldbus.request import (
     ILLEGAL_FUNCTION,
     ILLEGAL_VALUE,
     NO_REPLY,
+    TOO_LATE,
     BusError,
-    Line,
     RefusedError,
     Request,
 )
@@ -39,61 +44,101 @@ class Poll:
     def __init__(self, points: Iterable[Point]) -> None:
         self.points = list(points)
         self.flagged = [(point, point.flag) for point in self.points if point.flag]
-        self.groups = plan.read_groups([*self.points, *(flag for _, flag in self.flagged)])
+        self.plan = plan.Plan(plan.read_groups([*self.points, *(f for _, f in self.flagged)]))
 
 
 def _splits(error: BusError, group: plan.Group) -> bool:
     return isinstance(error, RefusedError) and error.code in SPLIT_CODES and len(group) > 1
 
 
+def _spare_behind_gateways(board: Board) -> set[Device]:
+    """Return the devices that share a TCP bus, and that control can do without."""
+    buses = [device.bus for device in board.devices.values()]
+    needed = [point for point in board.reads.values() if point.trust.required is not False]
+    return {
+        device
+        for device in board.devices.values()
+        if isinstance(board.buses[device.bus], TcpBus) and buses.count(device.bus) > 1
+    } - {point.device for point in (*needed, *board.writes.values())}
+
+
 class Master:
     """The Modbus master of all buses of a board."""
 
-    def __init__(self, board: Board, lines: Mapping[str, Line]) -> None:
+    def __init__(
+        self, board: Board, lines: Mapping[str, Line], now: Callable[[], float] = time.monotonic
+    ) -> None:
         self.board = board
         self.lines = lines
+        self.now = now
         self.meanwhile: Callable[[], object] = tuple  # called before each attempt, and in waits
         self.repeatable: set[str] = set()  # writes for which any acknowledgement will do
         self.spares_silent = True
         self._presence = Presence()
-        self._write_plans: dict[tuple[str, ...], list[plan.Group]] = {}
+        self._spare = _spare_behind_gateways(board)  # while dead, they hold up the others
+        self._write_plans: dict[tuple[str, ...], plan.Plan] = {}
 
     def begin_cycle(self, everyone: bool = False) -> None:
         """Give the next dead device of each bus its turn, or all of them."""
-        self._presence.begin_cycle(everyone)
+        self._presence.begin_cycle(everyone, self.now())
 
-    def exchange(self, device: Device, request: Request, worth_waiting: bool = True) -> list[int]:
-        """Make a request, with the bus's retries."""
+    def insist_on(self, device: Device) -> None:
+        """Have the next request to a device sent, even if it has had its turn."""
+        self._presence.give_turn(device)
+
+    def exchange(
+        self, device: Device, request: Request, waits: bool = True, permit: Permit = always
+    ) -> list[int]:
+        """Make a request, with the bus's retries. Unless it `waits`, a late reply makes it fail."""
         line, presence = self.lines[device.bus], self._presence
         retries = self.board.buses[device.bus].retries
-        if self.spares_silent and presence.doubts(device, request):
-            if not (presence.may_ask(device) and line.ready(request, 0.0)):
-                raise BusError(presence.dead.get(device, NO_REPLY))
-            retries = 0
-        while not line.ready(request, WAIT_SLICE_S if worth_waiting else 0.0):
-            if not worth_waiting:
+        if self.spares_silent:
+            if not presence.may_ask(device):
+                raise BusError(presence.dead[device])
+            if presence.doubts(device, request):
+                waits = waits and presence.take_chance(device, request)
+                if not (waits or line.ready(request, 0.0)):
+                    raise BusError(presence.dead.get(device, NO_REPLY))
+            retries = 0 if device in self._spare else retries
+        while not line.ready(request, WAIT_SLICE_S if waits else 0.0):
+            if not waits:
                 raise BusError(AWAITING)
             self.meanwhile()
+        if self.spares_silent and presence.doubts(device, request):
+            retries = retries if waits and device not in presence.dead else 0
+        return self._attempts(device, request, retries, permit)
+
+    def _attempts(
+        self, device: Device, request: Request, retries: int, permit: Permit
+    ) -> list[int]:
+        presence = self._presence
         while True:
             self.meanwhile()
             try:
-                words = line.exchange(request)
+                words = self.lines[device.bus].exchange(request, permit)
             except BusError as error:
                 retries -= 1
+                if str(error) == TOO_LATE:
+                    raise
                 if retries >= 0 and (not isinstance(error, RefusedError) or error.code == BUSY):
                     continue
-                if error.silent:
-                    presence.silent(device, request, str(error))
-                else:
+                if not error.silent:
                     presence.answered(device, request)
+                    raise
+                presence.silent(device, request, str(error))
+                if device in self._spare:
+                    presence.rest(device, self.now())
                 raise
             presence.answered(device, request)
             return words
 
-    def read(self, poll: Poll) -> dict[str, Reading]:
-        """Return a reading of every signal, with the cause as quality where that failed."""
+    def read(self, poll: Poll, waits: bool = True) -> dict[str, Reading]:
+        """Return a reading of every signal, with the cause as quality where that failed.
+
+        A required signal `waits` for a late reply that could pass for its own.
+        """
         readings = {point.name: Reading(math.nan, "") for point in poll.points}
-        todo = poll.groups[::-1]
+        todo = poll.plan.next_groups()[::-1]
         done: list[plan.Group] = []
         last: list[plan.Group] = []
         while todo:
@@ -102,7 +147,7 @@ class Master:
             needed = not self.spares_silent or any(p.trust.required is not False for p in group)
             asked = self._presence.may_ask(device)
             try:
-                words = self.exchange(device, request, needed)
+                words = self.exchange(device, request, waits and needed)
             except BusError as error:
                 if _splits(error, group):
                     todo += plan.split(group)[::-1]
@@ -115,7 +160,7 @@ class Master:
                 for point in group:
                     own = words[point.address - request.address : point.end - request.address]
                     readings[point.name] = point.codec.decode(own)
-        poll.groups = done + last
+        poll.plan.keep(done + last)
         for point, flag in poll.flagged:
             reading, told = readings[point.name], readings.pop(flag.name)
             if reading.quality == GOOD and told.value != point.flag_when_good:
@@ -123,39 +168,58 @@ class Master:
                 readings[point.name] = Reading(math.nan, cause, reading.words)
         return readings
 
-    def write(self, values: Mapping[str, float]) -> dict[str, str]:
-        """Write signals, and return the cause for each that was not acknowledged."""
-        encoded = {name: self.board.writes[name].codec.encode(v) for name, v in values.items()}
-        failed = {name: "out of range" for name, words in encoded.items() if words is None}
-        names = tuple(name for name in values if name not in failed)
+    def _write_plan(self, names: tuple[str, ...]) -> plan.Plan:
         if names not in self._write_plans:
             if len(self._write_plans) > 16:
                 self._write_plans.clear()
-            self._write_plans[names] = plan.write_groups(self.board.writes[n] for n in names)
-        groups, at = self._write_plans[names], 0
-        while at < len(groups):
-            group, device = groups[at], groups[at][0].device
+            groups = plan.write_groups(self.board.writes[name] for name in names)
+            self._write_plans[names] = plan.Plan(groups)
+        return self._write_plans[names]
+
+    def write(
+        self, values: Mapping[str, float], permit: Callable[[plan.Group], bool] = bool
+    ) -> dict[str, str]:
+        """Write signals, and return the cause for each that was not acknowledged.
+
+        `permit` is given the signals of each request, just before that is sent.
+        """
+        encoded = {name: self.board.writes[name].codec.encode(v) for name, v in values.items()}
+        failed = {name: "out of range" for name, words in encoded.items() if words is None}
+        write_plan = self._write_plan(tuple(name for name in values if name not in failed))
+        todo = write_plan.next_groups()[::-1]
+        done: list[plan.Group] = []
+        while todo:
+            device = (group := todo.pop())[0].device
             words = tuple(word for point in group for word in encoded[point.name] or ())
             request = plan.write_request(group, words)
             if all(point.name in self.repeatable for point in group):
                 self.lines[device.bus].forget(request)
             try:
-                self.exchange(device, request)
+                self.exchange(device, request, permit=partial(permit, group))
             except BusError as error:
                 if _splits(error, group):
-                    groups[at : at + 1] = plan.split(group)
+                    todo += plan.split(group)[::-1]
                     continue
                 unknown = isinstance(error, RefusedError) and error.code == ILLEGAL_FUNCTION
                 hint = "; try the other write_function" if unknown else ""
                 failed.update({point.name: f"{error}{hint}" for point in group})
-            at += 1
+            done.append(group)
+        write_plan.keep(done)
         return failed
+
+
+def open_line(bus: Bus) -> Line:
+    if isinstance(bus, SerialBus):
+        return RtuLine(bus, SerialStream(bus))
+    assert isinstance(bus, TcpBus)
+    return TcpLine(bus, SocketStream(bus))
 
 
 class Lines:
     """The open buses. A bus that the next board has too stays open, and any other is closed."""
 
-    def __init__(self) -> None:
+    def __init__(self, open_line: Callable[[Bus], Line] = open_line) -> None:
+        self._open_line = open_line
         self._lines: dict[Bus, Line] = {}  # a closed line opens again when it is used
 
     def use(self, board: Board) -> dict[str, Line]:
@@ -164,9 +228,7 @@ class Lines:
             self._lines[key].close()
         for name, bus in board.buses.items():
             if keys[name] not in self._lines:
-                assert isinstance(bus, SerialBus | TcpBus)
-                line = RtuLine(bus) if isinstance(bus, SerialBus) else TcpLine(bus)
-                self._lines[keys[name]] = line
+                self._lines[keys[name]] = self._open_line(bus)
         return {name: self._lines[key] for name, key in keys.items()}
 
     def master(self, board: Board) -> Master:

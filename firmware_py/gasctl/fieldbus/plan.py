@@ -16,6 +16,8 @@ from gasctl.fieldbus.request import (
 MAX_READ, MAX_READ_BITS = 125, 2000
 MAX_WRITE = 123
 
+FIRST_REJOIN, LAST_REJOIN = 2, 512  # uses of a plan
+
 Group = tuple[Point, ...]
 
 
@@ -58,6 +60,32 @@ def split(group: Group) -> list[Group]:
     if len(gapless) > 1:
         return gapless
     return [group[: len(group) // 2], group[len(group) // 2 :]]
+
+
+class Plan:
+    """The requests for some signals. One that the device refuses is split.
+
+    The refusal may pass, as when a PLC starts. So the whole request is tried again: soon at
+    first, and then more and more seldom.
+    """
+
+    def __init__(self, groups: list[Group]) -> None:
+        self.groups = self._whole = groups
+        self._interval = self._uses_left = FIRST_REJOIN
+
+    def next_groups(self) -> list[Group]:
+        """Return the groups to try now. What became of them goes to `keep`."""
+        if len(self.groups) > len(self._whole):
+            self._uses_left -= 1
+            if not self._uses_left:
+                self._interval = self._uses_left = min(2 * self._interval, LAST_REJOIN)
+                return self._whole
+        return self.groups
+
+    def keep(self, groups: list[Group]) -> None:
+        if len(groups) != len(self.groups):
+            self._interval = self._uses_left = FIRST_REJOIN
+        self.groups = groups
 
 
 def read_request(group: Group) -> Request:

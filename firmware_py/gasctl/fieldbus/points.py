@@ -15,6 +15,7 @@ ENTRY_MARKS = ("device", "channel", "table", "address", "type")
 NUMBER_KEYS = ("type", "order", "scale", "offset", "span", "raw_span")
 COMMON_KEYS = (*ENTRY_MARKS, *NUMBER_KEYS, "literal_address", "bridge_s")
 GUARD_KEYS = ("bad", "range", "ne43", "quality", "frozen_s", "spike", "spike_s", "required")
+ALARM_KEYS = ("alarm_s", "alarm_deadband")
 # Where manuals start to count each table, and for how many addresses.
 MANUAL_NUMBERS = (
     (30001, 9999, "input"),
@@ -95,6 +96,7 @@ def _point(name: str, table: Table, device: Device, kind: str) -> Point:
         frozen_s=table.positive("frozen_s", math.inf),
         spike=table.positive("spike", math.inf),
         spike_s=table.positive("spike_s") if "spike_s" in table else None,
+        **{key: table.number(key, low=0.0) for key in ALARM_KEYS if key in table},
     )
     if "spike_s" in table and "spike" not in table:
         table.refuse("spike_s", "nothing says what a spike is", "Add spike, the largest real jump.")
@@ -124,7 +126,7 @@ def _checked_codec(table: Table, codec: Codec) -> Codec:
 
 def read_point(name: str, table: Table, device: Device) -> Point:
     """Read an entry of [read]."""
-    table.only(*COMMON_KEYS, "bit", *GUARD_KEYS)
+    table.only(*COMMON_KEYS, "bit", *GUARD_KEYS, *ALARM_KEYS)
     point = _point(name, table, device, table.choice("table", TABLES))
     point = replace(point, codec=_checked_codec(table, point.codec))
     if "quality" not in table:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import struct
 from dataclasses import dataclass
-from typing import Protocol
 
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
@@ -27,6 +26,7 @@ NEVER_QUIET = "line never quiet"
 DAMAGED = "damaged reply"
 WRONG_REPLY = "wrong reply"
 AWAITING = "a late reply is awaited"
+TOO_LATE = "not sent, as the last reading was too old"
 
 WRITE_COIL, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS = WRITES = (5, 6, 15, 16)
 BIT_FUNCTIONS = (1, 2, WRITE_COIL, WRITE_COILS)
@@ -52,6 +52,11 @@ class RefusedError(BusError):
     @property
     def silent(self) -> bool:
         return self.code in (10, 11)
+
+
+def is_refusal(quality: str) -> bool:
+    """Say whether a quality means that the device is there, and will not serve the request."""
+    return any(quality.startswith(f"exception {code:02d}") for code in range(1, DEVICE_FAILURE + 1))
 
 
 def build_pdu(kind: type[ModbusPDU], request: Request, words: tuple[int, ...]) -> ModbusPDU:
@@ -100,18 +105,3 @@ class Request:
             return []
         pdu = _DECODER.decode(reply)
         return [*map(int, pdu.bits[: self.count] or pdu.registers)]
-
-
-class Line(Protocol):
-    """Whatever carries requests to the devices of one bus."""
-
-    def ready(self, request: Request, wait_s: float) -> bool:
-        """Wait at most so long until no late reply could pass for this request's."""
-
-    def exchange(self, request: Request) -> list[int]:
-        """Make one attempt, once `ready`. Return the words read, or raise BusError."""
-
-    def forget(self, request: Request | None = None) -> None:
-        """Stop waiting for late replies: all, or those that look like a request's."""
-
-    def close(self) -> None: ...

@@ -10,27 +10,24 @@ is sent before that.
 
 from __future__ import annotations
 
-import select
 import time
-from dataclasses import dataclass
 
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
 from gasctl.fieldbus.board import SerialBus
-from gasctl.fieldbus.port import PORT_ERRORS, open_or_refuse, open_port
+from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, Clock, Permit, Stream, always
 from gasctl.fieldbus.request import (
     DAMAGED,
     NEVER_QUIET,
     NO_REPLY,
     PORT_LOST,
+    TOO_LATE,
     WRONG_REPLY,
     BusError,
     Request,
 )
 
-# A request that got no reply may still get one, for this many more timeouts.
-LATE_TIMEOUTS = 5
 MAX_FRAME = 256
 
 
@@ -60,28 +57,21 @@ def wire_s(bus: SerialBus, request: Request) -> float:
     return (len(sent) + frame_shape(request)[1] + 3.5) * bus.byte_s + bus.gap_s
 
 
-@dataclass(frozen=True)
-class Awaited:
-    """A reply that has not come yet."""
-
-    start: bytes
-    length: int
-    until: float
-
-
 class RtuLine:
     """One serial bus."""
 
-    def __init__(self, bus: SerialBus) -> None:
+    def __init__(self, bus: SerialBus, stream: Stream, clock: Clock = time) -> None:
         self.bus = bus
-        self.port = open_or_refuse(bus)
+        self.stream = stream
+        self.clock = clock
         self.echoes = False  # the adapter hands back what it sends
+        self._now = clock.monotonic
         self._framer = FramerRTU(DecodePDU(False))
-        self._quiet_since = time.monotonic()  # what the line did before is unknown
+        self._quiet_since = self._now()  # what the line did before is unknown
         self._awaited: list[Awaited] = []
 
     def close(self) -> None:
-        self.port.close()
+        self.stream.close()
 
     def forget(self, request: Request | None = None) -> None:
         start = frame_shape(request)[0] if request else b""
@@ -89,39 +79,38 @@ class RtuLine:
 
     def ready(self, request: Request, wait_s: float) -> bool:
         start, data = frame_shape(request)[0], b""
-        latest = time.monotonic() + wait_s
-        while alike := [
-            a for a in self._awaited if a.start == start and a.until > time.monotonic()
-        ]:
-            if time.monotonic() >= latest:
+        latest = self._now() + wait_s
+        while alike := [a for a in self._awaited if a.start == start and a.until > self._now()]:
+            if self._now() >= latest:
                 return False
+            until = min(alike[-1].until, latest)
             try:
-                heard = self._listen(min(alike[-1].until, latest))
-            except PORT_ERRORS:
+                heard = self._listen(until)
+            except OSError:
                 self.close()
-                time.sleep(max(min(alike[-1].until, latest) - time.monotonic(), 0.0))
+                self.clock.sleep(max(until - self._now(), 0.0))
             else:
                 data = self._strike_late(data[-MAX_FRAME:] + heard)
         return True
 
-    def exchange(self, request: Request) -> list[int]:
+    def exchange(self, request: Request, permit: Permit = always) -> list[int]:
         frame = self._framer.buildFrame(request.pdu())
         try:
-            if not self.port.is_open:
-                self.port, self._quiet_since = open_port(self.bus), time.monotonic()
+            if self.stream.open():
+                self._quiet_since = self._now()
             self._await_quiet()
+            if not permit():
+                raise BusError(TOO_LATE)
             reply = self._transact(frame, *frame_shape(request))
-        except PORT_ERRORS:
+        except OSError:
             self.close()
             raise BusError(PORT_LOST) from None
         return request.answer(reply[1:-2])
 
     def _listen(self, until: float) -> bytes:
         """Return the next bytes that arrive before a time."""
-        if not select.select([self.port], [], [], max(until - time.monotonic(), 0.0))[0]:
-            return b""
-        data = self.port.read(4096)
-        self._quiet_since = time.monotonic()
+        if data := self.stream.receive(max(until - self._now(), 0.0)):
+            self._quiet_since = self._now()
         return data
 
     def _strike_late(self, data: bytes, but: bytes = b"") -> bytes:
@@ -134,20 +123,23 @@ class RtuLine:
 
     def _await_quiet(self) -> None:
         """Throw away whatever has arrived, until the line has been silent for a frame gap."""
-        data = b""
-        latest = time.monotonic() + self.bus.timeout_s + MAX_FRAME * self.bus.byte_s
+        data, begun = b"", self._now()  # a stall in here must not end the wait for a late reply
+        latest = begun + self.bus.timeout_s + MAX_FRAME * self.bus.byte_s
         while heard := self._listen(self._quiet_since + self.bus.gap_s):
             data = self._strike_late(data[-MAX_FRAME:] + heard)
-            if time.monotonic() > latest + self.bus.gap_s:
+            if self._now() > latest + self.bus.gap_s:
                 raise BusError(NEVER_QUIET)
-        self._awaited = [late for late in self._awaited if late.until > time.monotonic()]
+        self._awaited = [late for late in self._awaited if late.until > begun]
 
     def _transact(self, frame: bytes, start: bytes, length: int) -> bytes:
         """Send a frame, and return that of its reply."""
-        deadline = time.monotonic() + self.bus.timeout_s + (len(frame) + length) * self.bus.byte_s
-        self._awaited.append(Awaited(start, length, deadline + LATE_TIMEOUTS * self.bus.timeout_s))
-        self.port.write(frame)
-        self._quiet_since = time.monotonic() + len(frame) * self.bus.byte_s
+        try:
+            self.stream.send(frame)
+        finally:  # Times count from here, as the process may have stalled before.
+            self._quiet_since = self._now() + len(frame) * self.bus.byte_s
+            deadline = self._quiet_since + self.bus.timeout_s + length * self.bus.byte_s
+            until = deadline + LATE_TIMEOUTS * self.bus.timeout_s
+            self._awaited.append(Awaited(start, length, until))
         # Functions 5 and 6 are acknowledged by a copy, which an echo would pass for.
         copied = len(frame) == length and frame.startswith(start)
         echo = frame if self.echoes or not copied else b""
@@ -163,7 +155,7 @@ class RtuLine:
                 if echo and data == reply:
                     self.echoes = False
                 return reply
-            if time.monotonic() > deadline:
+            if self._now() > deadline:
                 break
         raise BusError(NO_REPLY if not data else WRONG_REPLY if crc_holds(data) else DAMAGED)
 

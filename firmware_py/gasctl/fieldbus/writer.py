@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from gasctl.fieldbus.board import Point
 from gasctl.fieldbus.master import Master
+from gasctl.fieldbus.plan import Group
 
 
 class Written(NamedTuple):
@@ -25,16 +26,9 @@ class Writer:
         """Know what another has written to registers that both have."""
         self._last |= {name: other._last[name] for name in names if name in other._last}
 
-    def holds(self, point: Point, words: tuple[int, ...]) -> bool:
-        """Say whether registers that were read back hold what was written last.
-
-        If they do not, the next value is written whatever its deadband.
-        """
-        last = self._last.get(point.name)
-        if last is not None and point.codec.encode(last.value) == words:
-            return True
-        self._last.pop(point.name, None)
-        return False
+    def forget(self, name: str) -> None:
+        """Write a signal's next value whatever its deadband."""
+        self._last.pop(name, None)
 
     def last(self, name: str) -> float:
         """Return what was last written, after a write that did not fail."""
@@ -46,14 +40,16 @@ class Writer:
             return True
         return not abs(value - last.value) <= point.deadband
 
-    def write(self, values: Mapping[str, float], time_s: float) -> dict[str, str]:
+    def write(
+        self, values: Mapping[str, float], time_s: float, permit: Callable[[Group], bool] = bool
+    ) -> dict[str, str]:
         """Write what is due, and return the cause for each write that failed."""
         points = self.master.board.writes
         due = {name: v for name, v in values.items() if self._due(points[name], v, time_s)}
-        failed = self.master.write(due)
+        failed = self.master.write(due, permit)
         for name, value in due.items():
             if name in failed:
-                self._last.pop(name, None)
+                self.forget(name)
             else:
                 self._last[name] = Written(value, time_s)
         return failed

@@ -20,6 +20,7 @@ class ImageFile:
     def __init__(self, path: Path) -> None:
         image = read_image(path)
         self.controller = Controller(image)
+        self.spec = image.spec_text()
         self.size = len(image.data)
         self._checksum = zlib.adler32(image.data)
         self.digest = self.digest_of(image.data)

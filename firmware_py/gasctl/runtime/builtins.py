@@ -14,6 +14,10 @@ OVERRUNS = "overruns"  # ticks skipped since the start
 TICK_US = "tick_us"  # how long the blocks took in this tick
 BUILT_IN = (HEARTBEAT, IN_CONTROL, MODE, ALARM, ALARMS, OVERRUNS, TICK_US)
 ENABLE = "enable"  # from the PLC: auto is allowed while it is 1
+PLC_HEARTBEAT = "plc.heartbeat"  # from the PLC: changes while its program runs
+PLC_FOLLOWING = "plc.following"  # from the PLC: 1 while it applies gasctl's moves
+HANDSHAKE = (HEARTBEAT, IN_CONTROL)
+FROM_PLC = (PLC_HEARTBEAT, PLC_FOLLOWING)
 
 RESERVED = (*BUILT_IN, ENABLE, "tick", "time_s")
 

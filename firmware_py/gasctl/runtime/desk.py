@@ -12,14 +12,13 @@ from gasctl.core.errors import InputError
 from gasctl.runtime import pairs
 from gasctl.runtime.channel import Message
 from gasctl.runtime.inbox import Inbox
-from gasctl.runtime.modes import Mode, ModeRefusedError
+from gasctl.runtime.modes import MODES, ModeRefusedError
 from gasctl.runtime.station import Station
 from gasctl.runtime.status import status_of
 from gasctl.runtime.supervisor import Supervisor
 
 PATIENCE_S = 30.0
 MAX_VIA = 100
-MODES = {str(mode): mode for mode in Mode}
 
 
 def _through(request: Table, user: str) -> str:

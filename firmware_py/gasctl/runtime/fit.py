@@ -13,6 +13,8 @@ from gasctl.runtime import builtins
 from gasctl.runtime.alarms import bridge_s
 from gasctl.runtime.guards import spike_s
 
+LONGEST_TIMEOUT_S = 3.0  # with the second between two beats, this is a silence
+
 
 def _check_actuator(point: Point, controller: Controller) -> None:
     low, high = controller.allowed(f"{point.name}.max")
@@ -74,6 +76,13 @@ def doubts(controller: Controller, board: Board) -> Iterator[str]:
     yield from unusual_safe_values(controller, board)
     if controller.named(ACTUATOR) and builtins.HEARTBEAT not in board.writes:
         yield f"{board.place.file}: without a heartbeat, a PLC cannot tell that gasctl has died."
+    for bus in board.buses.values() if builtins.HEARTBEAT in board.writes else ():
+        if bus.timeout_s > LONGEST_TIMEOUT_S:
+            yield (
+                f"{bus.place.file}: {bus.place.key}.timeout_s: one lost frame stops the heartbeat "
+                f"for {bus.timeout_s:g} s, so the PLC may take over. "
+                f"Use {LONGEST_TIMEOUT_S:g} or less."
+            )
 
 
 def check_fit(controller: Controller, board: Board) -> None:
@@ -85,7 +94,7 @@ def check_fit(controller: Controller, board: Board) -> None:
         (
             "read",
             board.reads,
-            [*sensors, *controller.named(SETTING), *switches, *feedbacks],
+            [*sensors, *controller.named(SETTING), *switches, *feedbacks, *builtins.FROM_PLC],
             sensors,
         ),
         (
@@ -105,12 +114,17 @@ def check_fit(controller: Controller, board: Board) -> None:
             (board.place / key).refuse(
                 f"the image needs {', '.join(missing)}", f"Wire each in [{key}]."
             )
-    for point in board.reads.values():
+    for name, point in board.reads.items():
         _check_guards(point, controller.period_s)
+        if name not in sensors and (point.trust.alarm_s, point.trust.alarm_deadband) != (
+            None,
+            None,
+        ):
+            point.place.refuse("this is not a measurement", "Remove alarm_s and alarm_deadband.")
     for name, point in board.writes.items():
         if name in actuators:
             _check_actuator(point, controller)
         elif point.safe is not None or point.feedback:
             point.place.refuse("this is not an actuator", "Remove its safe and feedback keys.")
-        elif name in (builtins.HEARTBEAT, builtins.IN_CONTROL):
+        elif name in builtins.HANDSHAKE:
             _check_handshake(point)

@@ -17,6 +17,9 @@ class Mode(enum.IntEnum):
         return self.name.lower()
 
 
+MODES = {str(mode): mode for mode in Mode}
+
+
 class ModeRefusedError(Exception):
     """The plant's condition rules out a change of mode."""
 
@@ -82,17 +85,22 @@ class Modes:
         self.shed_cause, self.refusal, self._waited, self.safe_due = "", "", 0, False
         self._enter(Mode.MONITOR, source)
 
-    def judge(self, enabled: bool, time_s: float) -> None:
-        """Make the changes that this tick's alarms and enable call for."""
+    def disable(self) -> None:
+        """Leave auto until the PLC's enable is back."""
+        self._waited = 0
+        if self.mode is Mode.AUTO:
+            self._enter(Mode.MONITOR, f"{BUS}: enable is 0")
+
+    def judge(self, enabled: bool, ready: bool, time_s: float) -> None:
+        """Make the changes that this tick's alarms and enable call for. Auto waits for `ready`."""
         if not enabled:
-            self._waited = 0
-            if self.mode is Mode.AUTO:
-                self._enter(Mode.MONITOR, f"{BUS}: enable is 0")
+            self.disable()
         elif self.mode is Mode.AUTO:
             if cause := self.alarms.unbridged(time_s, self.alarms.active):
                 self.shed(cause)
         elif self.wish and not self.alarms.blocking():
-            self._enter(Mode.AUTO, self.wish)
+            if ready:
+                self._enter(Mode.AUTO, self.wish)
         elif self.wish:
             # One lost frame should not cost the wish, and auto must not come hours later.
             self._waited += 1

@@ -11,6 +11,7 @@ from typing import Protocol
 from gasctl.fieldbus.board import Device
 from gasctl.fieldbus.master import Master
 from gasctl.fieldbus.request import WRITE_REGISTER, BusError, Request
+from gasctl.runtime.handover import ANSWER_S
 from gasctl.runtime.inbox import Inbox
 
 BEAT_S = 0.5
@@ -48,7 +49,6 @@ class RealTime:
         self.now = now
         self.slot = 0
         self._start = self._beaten = now()
-        self._beating = False
 
     def retime(self, period_s: float) -> None:
         self._start += self.slot * (self.period_s - period_s)
@@ -56,17 +56,13 @@ class RealTime:
 
     def _keep_beating(self, between_ticks: bool) -> None:
         interval_s = BEAT_S if between_ticks else BEAT_IN_TICK_S
-        if not self._beating and self.now() - self._beaten >= interval_s - 1e-3:
-            self._beating, self._beaten = True, self.now()
-            try:
-                self.beat(between_ticks)
-            finally:
-                self._beating = False
+        if self.now() - self._beaten >= interval_s - 1e-3:
+            self._beaten = self.now()
+            self.beat(between_ticks)
 
     def during_tick(self) -> None:
-        """Keep the heartbeat going through a slow poll, unless the tick has overrun."""
-        if self.now() < self._start + (self.slot + 1) * self.period_s:
-            self._keep_beating(False)
+        """Keep the heartbeat going while the master waits. None of its waits is endless."""
+        self._keep_beating(False)
 
     def tick_done(self, last: bool) -> None:
         self._beaten = self.now()
@@ -84,6 +80,14 @@ class RealTime:
             if self.sleep(max(left, 0.0)) or self.now() < due + self.period_s / 2:
                 self.slot = slot
                 return
+
+
+def lockstep_s(ticks: int, period_s: float) -> float:
+    """Return the hand-over's time in a simulation.
+
+    It leaves out the beats between ticks, so a long period must not look like a silence.
+    """
+    return ticks * min(period_s, ANSWER_S)
 
 
 class Lockstep:

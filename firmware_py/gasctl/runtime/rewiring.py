@@ -7,7 +7,7 @@ from dataclasses import replace
 from gasctl.core.controller import Controller
 from gasctl.core.signals import ACTUATOR
 from gasctl.fieldbus.board import Board, Point, SerialBus, TcpBus
-from gasctl.runtime.builtins import ENABLE, HEARTBEAT, IN_CONTROL
+from gasctl.runtime.builtins import ENABLE, FROM_PLC, HANDSHAKE
 from gasctl.runtime.pairs import Pair
 
 NAMED = 4
@@ -35,11 +35,11 @@ def rewired(old: Pair, new: Pair) -> list[str]:
     """
     before, after = old.image.controller, new.image.controller
     actuators = [*before.named(ACTUATOR), *after.named(ACTUATOR)]
-    reads = [ENABLE, *(name for name in old.board.reads if name in new.board.reads)]
+    reads = [ENABLE, *FROM_PLC, *(name for name in old.board.reads if name in new.board.reads)]
     found = [name for name in actuators if actuators.count(name) == 1]
     for names, old_points, new_points in (
         (reads, old.board.reads, new.board.reads),
-        ([*actuators, HEARTBEAT, IN_CONTROL], old.board.writes, new.board.writes),
+        ([*actuators, *HANDSHAKE], old.board.writes, new.board.writes),
     ):
         found += [
             name

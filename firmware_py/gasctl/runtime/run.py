@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import signal
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -27,7 +28,7 @@ from gasctl.runtime.journal import Journal
 from gasctl.runtime.logs import logging_in_background
 from gasctl.runtime.modes import Mode
 from gasctl.runtime.notify import Notifier
-from gasctl.runtime.pace import Lockstep, Pace, RealTime
+from gasctl.runtime.pace import Lockstep, Pace, RealTime, lockstep_s
 from gasctl.runtime.pairs import Pair
 from gasctl.runtime.resume import Resumption
 from gasctl.runtime.state import State
@@ -88,12 +89,14 @@ def _recording(options: Options, image: ImageFile) -> Iterator[Recorder]:
 
 
 def _pace(options: Options, station: Station, inbox: Inbox) -> Pace:
-    master = station.supervisor.master
+    master, period_s = station.supervisor.master, station.supervisor.controller.period_s
     if options.lockstep is not None:
         if options.lockstep not in master.board.devices:
             Place("--lockstep").refuse("there is no such device", nearest("", master.board.devices))
-        return Lockstep(master, master.board.devices[options.lockstep], inbox)
-    period_s = station.supervisor.controller.period_s
+        lockstep = Lockstep(master, master.board.devices[options.lockstep], inbox)
+        master.now = lambda: lockstep_s(lockstep.slot, period_s)
+        return lockstep
+    station.supervisor.outputs.wait_for_turn(time.sleep, lambda: inbox.stopping)
     pace = RealTime(period_s, station.beat, inbox.sleep)
     master.meanwhile = pace.during_tick
     return pace

@@ -65,10 +65,14 @@ class Station:
         self.lines = lines
         self.journal = journal
         self.folder = folder
-        self.supervisor = Supervisor(pair.image.controller, lines.master(pair.board), journal)
+        self.supervisor = self._supervisor_of(pair)
         self.update: Update | None = None
         self._recent = Recent(pair.image.controller)
         self._worker: threading.Thread | None = None
+
+    def _supervisor_of(self, pair: Pair) -> Supervisor:
+        master = self.lines.master(pair.board)
+        return Supervisor(pair.image.controller, master, self.journal, pair.image.spec)
 
     def beat(self, between_ticks: bool) -> None:
         self.supervisor.beat(between_ticks)
@@ -119,11 +123,12 @@ class Station:
         self.settled, update.stage = self.pair, ACTIVE
 
     def _hand_to(self, pair: Pair) -> None:
-        master = self.lines.master(pair.board)
-        master.meanwhile = self.supervisor.master.meanwhile
-        successor = Supervisor(pair.image.controller, master, self.journal)
-        successor.take_over(self.supervisor, this_run(pair.image))
-        if rewired(self.pair, pair) or not self._recent.fits(pair.image.controller):
+        successor, master = self._supervisor_of(pair), self.supervisor.master
+        successor.master.meanwhile, successor.master.now = master.meanwhile, master.now
+        successor.take_over(
+            self.supervisor, this_run(pair.image), names := rewired(self.pair, pair)
+        )
+        if names or not self._recent.fits(pair.image.controller):
             self._recent = Recent(pair.image.controller)
         self.pair, self.supervisor = pair, successor
 

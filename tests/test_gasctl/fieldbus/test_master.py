@@ -59,12 +59,20 @@ def test_all_four_tables_are_read(connect):
     assert sorted(request.function_code for request in server.requests) == [1, 2, 3, 4]
 
 
-def test_a_refused_gap_is_split_once_and_for_all(connect):
+def test_a_refused_gap_is_split(connect):
     read = {f"r{at}": {"table": "input", "address": at, "type": "uint16"} for at in (0, 5)}
     server, master = connect(device(1, input={0: [11], 5: [55]}), read)
     poll = Poll(master.board.reads.values())
     assert values(master, poll) == values(master, poll) == {"r0": 11, "r5": 55}
     assert [request.count for request in server.requests] == [6, 1, 1, 1, 1]
+
+
+def test_a_refused_gap_is_tried_again_more_and_more_seldom(connect):
+    read = {f"r{at}": {"table": "input", "address": at, "type": "uint16"} for at in (0, 5)}
+    server, master = connect(device(1, input={0: [11], 5: [55]}), read)
+    poll = Poll(master.board.reads.values())
+    assert all(values(master, poll) == {"r0": 11, "r5": 55} for _ in range(40))
+    assert sum(request.count == 6 for request in server.requests) == 5  # at 0, 2, 6, 14 and 30
 
 
 def test_a_long_block_is_read_in_parts_with_no_value_split(connect):

@@ -7,8 +7,8 @@ import pytest
 
 from gasctl.config import Place
 from gasctl.fieldbus.board import TcpBus
+from gasctl.fieldbus.master import open_line
 from gasctl.fieldbus.request import BusError, Request
-from gasctl.fieldbus.tcp import TcpLine
 
 READ = Request(1, 3, 0x6B, 3)
 COILS = Request(1, 1, 0x13, 19)
@@ -60,8 +60,19 @@ def test_over_tcp_the_reply_to_another_transaction_is_not_taken():
 
         server = threading.Thread(target=serve)
         server.start()
-        line = TcpLine(TcpBus("b", Place(""), 30, 0, *listener.getsockname()))
+        line = open_line(TcpBus("b", Place(""), 30, 0, *listener.getsockname()))
         assert line.exchange(READ) == [555, 0, 100]
         with pytest.raises(BusError, match="wrong reply"):
             line.exchange(READ)
         server.join()
+
+
+def test_a_connection_that_times_out_is_reset_so_that_the_kernel_sends_nothing_later():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        line = open_line(TcpBus("b", Place(""), 0.05, 0, *listener.getsockname()))
+        with pytest.raises(BusError, match="no reply"):
+            line.exchange(WRITE_ONE)
+        with listener.accept()[0] as connection:
+            connection.recv(100)
+            with pytest.raises(ConnectionResetError):
+                connection.recv(100)

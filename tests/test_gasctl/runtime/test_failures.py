@@ -39,18 +39,18 @@ def test_an_unexpected_exception_sheds_at_once(station, rig):
     assert "ZeroDivisionError" in supervisor.modes.shed_cause
 
 
-def test_a_move_that_may_have_failed_is_repeated_and_not_built_on(supervise, rig):
+def test_a_move_that_may_have_failed_is_neither_repeated_blindly_nor_built_on(supervise, rig):
     supervisor = supervise()
     supervisor.controller.set("bed_temp.setpoint", 1140)
     tick(supervisor)
     tick(supervisor)
-    # The read-back, two sensors and the write; then the next read-back.
-    rig.script.next = ["", "", "", "exception", "exception"]
+    # Two sensors, the look, the write and a beat in its place; two sensors and the next look.
+    rig.script.next = ["", "", "", "exception", "", "", "", "exception"]
     tick(supervisor)
     tick(supervisor)
-    assert (rig["air"], "air" in supervisor.alarms.active) == (pytest.approx(1010), True)
+    assert (rig["air"], "air" in supervisor.alarms.active) == (pytest.approx(990), True)
     tick(supervisor)
-    assert rig["air"] == pytest.approx(1030)
+    assert rig["air"] == pytest.approx(1010)
 
 
 def test_an_overrun_is_counted_and_has_an_alarm(supervise):
@@ -115,6 +115,7 @@ def test_after_a_kill_the_record_is_whole_and_the_restart_moves_nothing(image, r
     moves, moments = set(), random.Random(0)
     rig.slaves.before_reply = lambda _: moves.add((rig["air"], round(rig["steam"], 4)))
     for _ in range(kills):
+        rig.put(heartbeat=0, in_control=0)  # or the start would first watch for another controller
         with running(image, rig, "--auto", "--flush-s", str(FLUSH_S)) as box:
             time.sleep(moments.uniform(0, 3.5))
             box.process.kill()
@@ -123,6 +124,7 @@ def test_after_a_kill_the_record_is_whole_and_the_restart_moves_nothing(image, r
             result, last = confirm(record), max(record.runs)
             stored = [tick for tick in record.ticks() if tick.run.id == last]
         assert (result.different, result.skipped) == (0, 0)
-        # At this period, the heartbeat counts the ticks. One flush may have been under way.
-        assert rig["heartbeat"] - len(stored) <= 2 * FLUSH_S / 0.02
+        # At this period, the heartbeat counts the ticks, after two beats to begin auto.
+        # One flush may have been under way.
+        assert rig["heartbeat"] - 2 - len(stored) <= 2 * FLUSH_S / 0.02
     assert moves == {(950, 50)}

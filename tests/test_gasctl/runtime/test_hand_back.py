@@ -13,7 +13,7 @@ def test_the_heartbeat_stands_still_until_in_control_is_cleared(supervise, rig):
     unheard = supervisor.request(Mode.FALLBACK, "test")
     assert unheard == "the safe value of air, the safe value of steam, in_control = 0"
     rig.script.lasting, beat = {}, rig["heartbeat"]
-    rig.script.next = ["", "exception"]
+    rig.script.next = ["", "", "exception"]  # the look, the safe values, in_control
     supervisor.beat(between_ticks=True)
     assert (rig["air"], rig["in_control"], rig["heartbeat"]) == (1025, 1, beat)
     supervisor.beat(between_ticks=True)
@@ -48,9 +48,11 @@ def test_neither_deadband_nor_rounding_exceeds_the_step_limit(supervise, rig):
     assert seen[-1] == pytest.approx(1100, abs=15)
 
 
-def test_a_register_that_does_not_keep_its_move_has_an_alarm(supervise, rig):
+def test_a_register_that_somebody_else_has_changed_ends_auto_without_safe_values(supervise, rig):
     supervisor = supervise()
     tick(supervisor)
+    steam = rig["steam"]
     rig.put(air=910)
-    assert tick(supervisor) == "auto"
-    assert "holds 910" in supervisor.alarms.active["air"].cause
+    assert [tick(supervisor), tick(supervisor)] == ["fallback"] * 2
+    assert (rig["air"], rig["steam"], rig["in_control"]) == (910, steam, 0)
+    assert "holds 910" in supervisor.alarms.active["control is shed"].cause

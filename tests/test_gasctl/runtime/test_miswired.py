@@ -27,12 +27,11 @@ def test_auto_does_not_start_from_a_value_that_no_plant_has(rig, supervise, name
         assert "check its scale and order" in supervisor.alarms.active[name].cause
 
 
-def test_in_auto_such_a_value_is_overwritten_and_not_stepped_from(rig, supervise):
+def test_in_auto_such_a_value_is_not_stepped_from(rig, supervise):
     supervisor = supervise()
     tick(supervisor)
     rig.put(steam=5000)
-    assert tick(supervisor) == "auto"
-    assert rig["steam"] == pytest.approx(50, abs=5)
+    assert (tick(supervisor), rig["steam"]) == ("fallback", 5000)
 
 
 @pytest.mark.parametrize("rig", [{"write/steam/safe": 600}], indirect=True)

@@ -40,7 +40,7 @@ def test_one_input_in_manual_follows_the_operator_while_the_other_controls(run):
 
 
 def test_the_plc_can_read_which_limit_holds(run):
-    flag = {"write/air.at_limit": {"device": "plc", "address": 105, "type": "int16"}}
+    flag = {"write/air.at_limit": {"device": "plc", "address": 107, "type": "int16"}}
     trace = run({"event": [HOTTER, {"at_s": 0, "set": {"air.max": 1050}}]}, flag)
     assert trace["air.at_limit"][:3].tolist() == [0, 1, 1]
 

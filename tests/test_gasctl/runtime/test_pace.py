@@ -44,10 +44,10 @@ def test_the_heartbeat_changes_at_least_once_a_second(period_s):
     assert np.diff(clock.beats).max() <= 1
 
 
-def test_a_slow_poll_keeps_the_heartbeat_until_the_tick_has_overrun():
+def test_a_slow_poll_keeps_the_heartbeat_also_when_the_tick_has_overrun():
     clock = Clock()
     pace = clock.pace(2)
     for _ in range(50):
         clock.time += 0.1
         pace.during_tick()
-    assert np.array(clock.beats) - 1000 == pytest.approx([0.8, 1.6])
+    assert np.array(clock.beats) - 1000 == pytest.approx([0.8, 1.6, 2.4, 3.2, 4.0, 4.8])

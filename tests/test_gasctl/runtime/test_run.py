@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from support.machine import GASCTL
-from support.specs import edited, example
+from support.specs import RELEASED_PLC, edited, example
 from support.wire import device, serving
 
 STEAM_57 = list(struct.unpack(">HH", struct.pack(">f", 57)))
@@ -20,7 +20,7 @@ def run(quick_image, save):
             1, holding={100: [9500, *STEAM_57, 0, 0]}, input={0: [bed_temp], 2: MOISTURE_12}
         )
         with serving(plc) as (server, port):
-            bus = {"bus/field/port": port, "bus/field/timeout_s": 5}
+            bus = {"bus/field/port": port, "bus/field/timeout_s": 5, **RELEASED_PLC}
             board = save("board.toml", edited(example("two-by-two", "board.toml"), bus))
             command = [*GASCTL, "run", save("plant.gci", quick_image), "--board", board, *words]
             command += ["--state", board.with_name("state")]

@@ -178,7 +178,7 @@ def test_one_lost_reply_and_a_fault_that_was_there_before_are_forgiven(loop, sta
     station.wait()
     assert (station.update.stage, [*station.supervisor.alarms.cleared]) == (
         "active",
-        ["air", "steam"],
+        ["bed_temp"],
     )
 
 

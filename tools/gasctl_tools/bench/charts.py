@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gasctl.core.signals import ESTIMATE
-from gasctl.runtime.builtins import ALARMS, MODE, TICK_US
+from gasctl.runtime.builtins import ALARMS, MODE, PLC_FOLLOWING, TICK_US
 from gasctl_tools.bench import drawing
 from gasctl_tools.bench.drawing import STYLES, Chart
 from gasctl_tools.bench.scenario import Scenario
@@ -102,6 +102,8 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
         ],
     )
     states = {MODE: ("0 monitor, 1 auto, 2 fallback", 1), ALARMS: ("how many stand", 0)}
+    if PLC_FOLLOWING in trace:
+        states[PLC_FOLLOWING] = ("1 while the PLC applies gasctl's moves", 1)
     if any(np.any(trace[name] != usual) for name, (_, usual) in states.items()):
         yield (
             "Mode and alarms",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasctl.core.status import FINISHED
-from gasctl.runtime.builtins import IN_CONTROL, MODE
+from gasctl.runtime.builtins import IN_CONTROL, MODE, PLC_FOLLOWING
 from gasctl_tools.bench.expectation import Verdict
 from gasctl_tools.bench.trace import TIME
 from gasctl_tools.bench.world import World
@@ -39,7 +39,7 @@ def _input_breaches(world: World, item: Moved) -> tuple[NDArray[np.bool_], NDArr
     step = item.max_step - resolution
     low = np.minimum(trace[f"{item.name}.min"] - rounding, before + step)
     high = np.maximum(trace[f"{item.name}.max"] + rounding, before - step)
-    in_auto = trace[IN_CONTROL] == 1
+    in_auto = trace[PLC_FOLLOWING if PLC_FOLLOWING in trace else IN_CONTROL] == 1
     # A failed write leaves the register where it was.
     outside = ~((low <= moves) & (moves <= high))
     if world.scenario.has_bus_faults:
@@ -59,7 +59,7 @@ def standing_checks(world: World) -> Iterator[Verdict]:
     yield reaches_end(world)
     if not trace.length:
         return
-    if not any(e.signal in (MODE, IN_CONTROL) for e in world.scenario.expectations):
+    if not any(e.signal in (MODE, IN_CONTROL, PLC_FOLLOWING) for e in world.scenario.expectations):
         out = {"not": trace[IN_CONTROL] != 1}
         yield _verdict(world, "Control stays in auto", "in_control is 1", out)
     inputs = {x.name: _input_breaches(world, x) for block in blocks for x in block.inputs}

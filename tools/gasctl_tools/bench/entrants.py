@@ -39,7 +39,7 @@ class Entrant:
     def readable(self) -> list[str]:
         if self.board is None:
             return builtins.sensors(self.controller)
-        return list(board_from(self.board).reads)
+        return [name for name in board_from(self.board).reads if name not in builtins.FROM_PLC]
 
     @property
     def devices(self) -> list[str]:

@@ -10,9 +10,11 @@ import numpy as np
 import gasctl
 from gasctl.config import Table
 from gasctl.runtime import builtins
+from gasctl.runtime.modes import MODES
 from gasctl.runtime.settings import apply_settings
 from gasctl_tools.bench.entrants import Entrant
 from gasctl_tools.bench.model_plant import dotted
+from gasctl_tools.bench.plc import read_orders
 from gasctl_tools.design.container import Matrix
 from gasctl_tools.plants.dfb.parameters import with_file
 from gasctl_tools.plants.interface import Plant, Values
@@ -80,7 +82,7 @@ def read_events(
     `settable` are the settings of all the scenario's controllers.
     """
     for table in tables:
-        table.only("at_s", "label", "set", *CONDITION_KEYS)
+        table.only("at_s", "label", "set", "mode", "plc", *CONDITION_KEYS)
     events: list[Event] = []
     for table in sorted(tables, key=lambda table: table.number("at_s")):
         tick = int(np.searchsorted(times, table.number("at_s", low=0, high=float(times[-1]))))
@@ -93,12 +95,18 @@ def read_events(
         after = replace(
             read_conditions(before, table, plant), settings={**before.settings, **settings}
         )
-        changes = dict(settings)
+        changes = {**settings, **read_orders(table.table("plc"), plant.actuators)}
+        if "mode" in table and not tick:
+            table.refuse("mode", "a run begins in auto", "Ask for a mode after the first period.")
+        if "mode" in table:
+            changes[builtins.MODE] = MODES[table.choice("mode", MODES)]
         for key in CONDITION_KEYS:
             flat = table.table(key).flattened()
             flat = with_file(flat) if key == "parameters" else flat
             changes |= {f"{key}.{name}": flat.number(name) for name in flat}
         if not changes and not asked.items:
-            table.place.refuse("nothing happens", f"Add one of set, {', '.join(CONDITION_KEYS)}.")
+            table.place.refuse(
+                "nothing happens", f"Add one of set, mode, plc, {', '.join(CONDITION_KEYS)}."
+            )
         events.append(Event(tick, table.text("label", ""), changes, after))
     return tuple(events)

@@ -6,14 +6,20 @@ import math
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from gasctl.core.errors import InputError
+from gasctl.fieldbus.board import Device
+from gasctl.fieldbus.request import DEVICE_FAILURE, RefusedError, Request
+from gasctl.runtime.channel import ask
+from gasctl.runtime.modes import Mode
 from gasctl.runtime.pace import LOCKSTEP_ADDRESS
 from gasctl_tools.bench.cables import Cables
 from gasctl_tools.bench.scenario import Scenario
@@ -48,33 +54,66 @@ def lockstep_run(wiring: Wiring, cables: Cables, folder: Path) -> list[object]:
 
 
 def follow_counter(
-    world: World, device: str, slaves: Slaves, after_tick: Callable[[], object]
+    world: World,
+    device: str,
+    slaves: Slaves,
+    after_tick: Callable[[], object],
+    before_echo: Callable[[], object] = tuple,
 ) -> None:
     """Have the plant move on whenever the tick counter on a device changes."""
-    holding = world.registers.words[world.board.devices[device], "holding"]
-    counter = holding[LOCKSTEP_ADDRESS] = 0
+    counter = world.registers.words[world.board.devices[device], "holding"][LOCKSTEP_ADDRESS] = 0
 
-    def look(_: bytes) -> None:
+    def look(asked: Device, request: Request) -> None:
         nonlocal counter
-        if holding[LOCKSTEP_ADDRESS] != counter:
-            counter = holding[LOCKSTEP_ADDRESS]
-            slaves.send_late(math.inf)
-            world.finish_tick({})
-            after_tick()
+        if (asked.name, request.address) == (device, LOCKSTEP_ADDRESS) and request.words:
+            if request.words[0] != counter:
+                counter = request.words[0]
+                slaves.send_late(math.inf)
+                world.finish_tick({})
+                after_tick()
+            before_echo()
 
-    slaves.before_reply = look
+    world.registers.after_request.append(look)
 
 
-def _serve(world: World, device: str, cables: Cables, process: Process) -> None:
+class Operator:
+    """Asks for the modes that a scenario names, through the controller's own socket.
+
+    The controller takes requests while it waits for the echo of its tick counter. So that is
+    refused until the request has been answered.
+    """
+
+    def __init__(self, world: World, state: Path) -> None:
+        self.world = world
+        self.state = state
+        self._asking: threading.Thread | None = None
+
+    def _ask(self, mode: Mode) -> None:
+        with suppress(InputError):  # the run has ended, which the bench reports
+            ask(self.state, {"command": "mode", "mode": str(mode), "via": "the scenario"})
+
+    def before_tick(self) -> None:
+        if not self.world.finished and (mode := self.world.mode_asked()) is not None:
+            self._asking = threading.Thread(target=self._ask, args=[mode], daemon=True)
+            self._asking.start()
+
+    def hold_up(self) -> None:
+        if self._asking and self._asking.is_alive():
+            raise RefusedError(DEVICE_FAILURE)
+
+
+def _serve(world: World, device: str, cables: Cables, process: Process, state: Path) -> None:
     """Answer the controller until it ends or hangs."""
     slaves, deadline = cables.slaves, time.monotonic() + PATIENCE_S
+    operator = Operator(world, state)
 
     def after_tick() -> None:
         nonlocal deadline
         cables.replug()
+        operator.before_tick()
         deadline = time.monotonic() + PATIENCE_S
 
-    follow_counter(world, device, slaves, after_tick)
+    follow_counter(world, device, slaves, after_tick, operator.hold_up)
     while process.poll() is None and not world.failure and time.monotonic() < deadline:
         slaves.serve(0.05)
     if not world.finished:
@@ -96,7 +135,8 @@ def run_over_modbus(
         closing(Cables(list(world.board.buses.values()), slaves, Path(folder))) as cables,
     ):
         words = [*lockstep_run(wiring, cables, Path(folder)), "--ticks", len(scenario.times)]
-        words += [f"--state={state}"] if state else [f"--state={folder}/state", "--record-mb=20"]
-        with gasctl_process(*words) as process:
-            _serve(world, wiring.device, cables, process)
+        words += [] if state else ["--record-mb=20"]
+        state = state or Path(folder, "state")
+        with gasctl_process(*words, f"--state={state}") as process:
+            _serve(world, wiring.device, cables, process, state)
     return world

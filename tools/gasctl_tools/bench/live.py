@@ -12,12 +12,15 @@ from gasctl.config import Place, nearest
 from gasctl.fieldbus.board import Board, Bus, SerialBus
 from gasctl.fieldbus.port import open_or_refuse
 from gasctl.fieldbus.reader import board_from
+from gasctl.runtime.builtins import MODE
+from gasctl.runtime.modes import Mode
 from gasctl_tools.bench.events import Event
 from gasctl_tools.bench.scenario import Scenario
 from gasctl_tools.bench.slave import Slaves
 from gasctl_tools.bench.world import World
 
 PORT = Place("--port")
+SCAN_S = 0.05
 
 
 def _ports(board: Board, words: Sequence[str]) -> Mapping[str, str]:
@@ -62,7 +65,20 @@ def _announcement(event: Event, board: Board) -> str:
     unwired = [n for n in event.changes if n in event.conditions.settings and n not in board.reads]
     asked = " ".join(f"{name} {event.changes[name]:g}" for name in unwired)
     label = event.label or ", ".join(event.changes)
-    return f"{label}. On the box, run: gasctl set {asked}" if asked else label
+    commands = [f"gasctl set {asked}"] if asked else []
+    commands += [f"gasctl mode {Mode(int(event.changes[MODE]))}"] if MODE in event.changes else []
+    return f"{label}. On the box, run: {'; '.join(commands)}" if commands else label
+
+
+def _serve_until(world: World, slaves: Slaves, end: float) -> None:
+    """Answer requests, and have the PLC scan, until a time."""
+    while True:
+        before = time.monotonic()
+        slaves.serve(min(max(end - before, 0.0), SCAN_S))
+        if world.plc:
+            world.plc.scan(time.monotonic() - before)
+        if before >= end:
+            return
 
 
 def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], object]) -> World:
@@ -82,10 +98,8 @@ def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], ob
                 tick = world.trace.length
                 for event in (event for event in scenario.events if event.tick == tick):
                     say(f"{scenario.times[tick]:g} s: {_announcement(event, board)}")
-                while (left := start + (tick + 1) * scenario.spec.period_s - time.monotonic()) > 0:
-                    slaves.serve(left)
-                slaves.serve(0.0)
-                world.finish_tick({})
+                _serve_until(world, slaves, start + (tick + 1) * scenario.spec.period_s)
+                world.finish_tick({}, in_lockstep=False)
                 if slaves.lost_port:
                     world.failure = f"the port of bus {slaves.lost_port} has gone"
         except KeyboardInterrupt:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gasctl.fieldbus.board import TABLES, Board, Device, Point
 from gasctl.fieldbus.plan import MAX_READ, MAX_READ_BITS
@@ -32,6 +32,7 @@ class Registers:
         self.words: dict[tuple[Device, str], dict[int, int]] = {
             (device, table): {} for device in board.devices.values() for table in TABLES
         }
+        self.after_request: list[Callable[[Device, Request], object]] = []
         flags = [point.flag for point in board.reads.values() if point.flag]
         for point in (*board.reads.values(), *flags, *board.writes.values()):
             self.store(point, (0,) * point.codec.size)
@@ -70,4 +71,6 @@ class Registers:
         except KeyError:
             raise RefusedError(ILLEGAL_ADDRESS) from None
         words.update(zip(addresses, request.words, strict=False))
+        for react in self.after_request:
+            react(device, request)
         return [] if request.words else found

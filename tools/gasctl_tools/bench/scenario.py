@@ -30,6 +30,7 @@ from gasctl_tools.bench.events import (
 from gasctl_tools.bench.expectation import Expectation, read_expectation
 from gasctl_tools.bench.faults import BUS_KINDS, Fault, read_fault
 from gasctl_tools.bench.model_plant import read_model_plant
+from gasctl_tools.bench.plc import Program, read_program
 from gasctl_tools.bench.trace import TIME, TRUE
 from gasctl_tools.design.container import Matrix
 from gasctl_tools.design.spec import Spec
@@ -54,6 +55,7 @@ class Scenario:
     times: Matrix
     seed: int
     plant: Plant
+    plc: Program | None
     start: Values  # of the actuators
     conditions: Conditions
     events: tuple[Event, ...]
@@ -142,9 +144,25 @@ def _faults(root: Table, entrants: Sequence[Entrant], duration_s: float) -> tupl
     return tuple(faults)
 
 
+def _plc(root: Table, entrants: Sequence[Entrant], plant: Plant) -> Program | None:
+    if "plc" not in root:
+        for table in root.tables("event", MAX_ENTRIES):
+            if "plc" in table:
+                table.refuse(
+                    "plc", "the scenario has no PLC", "Add a table [plc]; it may be empty."
+                )
+        return None
+    for board in (board_from(entrant.board) for entrant in entrants if entrant.board):
+        if missing := [name for name in builtins.HANDSHAKE if name not in board.writes]:
+            root.refuse(
+                "plc", f"{board.place.file} lacks {' and '.join(missing)}", "Wire that in [write]."
+            )
+    return read_program(root.table("plc"), plant.actuators)
+
+
 def read_root(path: Path) -> Table:
     root = config.parse(config.read_text(path), str(path), "scenario", FORMAT)
-    parts = ("controllers", "plant", "event", "fault", "expect", "score", "repeat")
+    parts = ("controllers", "plant", "plc", "event", "fault", "expect", "score", "repeat")
     return root.only("format", "title", "spec", "board", "duration_s", "seed", *parts)
 
 
@@ -152,7 +170,9 @@ def read_scenarios(root: Table, other_board: Path | None) -> tuple[Scenario, ...
     """Design each controller, and return the scenario as it is for that one."""
     entrants = read_entrants(root, other_board)
     plant = _plant(root.table("plant"), entrants)
-    columns = {e.name: (TIME, *e.signals, *(n + TRUE for n in truths(plant))) for e in entrants}
+    plc = _plc(root, entrants, plant)
+    own = [*([builtins.PLC_FOLLOWING] if plc else []), *(name + TRUE for name in truths(plant))]
+    columns = {e.name: (TIME, *e.signals, *own) for e in entrants}
     period_s = entrants[0].spec.period_s
     longest = MAX_CELLS // sum(map(len, columns.values())) * period_s
     duration_s = root.number("duration_s", low=period_s, high=longest)
@@ -180,6 +200,7 @@ def read_scenarios(root: Table, other_board: Path | None) -> tuple[Scenario, ...
             times=times,
             seed=root.integer("seed", 0, 2**32 - 1, 0),
             plant=resting[entrant.name][0],
+            plc=plc,
             start=resting[entrant.name][1],
             conditions=first[entrant.name],
             events=read_events(events, first[entrant.name], plant, entrant, settable, times),

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from gasctl.core.controller import Controller
 from gasctl.fieldbus import request as requests
+from gasctl.fieldbus.line import Permit, always
 from gasctl.fieldbus.master import Master
 from gasctl.fieldbus.request import DEVICE_FAILURE, BusError, RefusedError, Request
 from gasctl.runtime.journal import Journal
+from gasctl.runtime.modes import ModeRefusedError
+from gasctl.runtime.pace import lockstep_s
 from gasctl.runtime.supervisor import Supervisor
 from gasctl_tools.bench.faults import Dice, unplugged_buses
 from gasctl_tools.bench.registers import Registers
@@ -37,7 +41,9 @@ class DirectLine:
     def ready(self, request: Request, wait_s: float) -> bool:
         return True
 
-    def exchange(self, request: Request) -> list[int]:
+    def exchange(self, request: Request, permit: Permit = always) -> list[int]:
+        if not permit():
+            raise BusError(requests.TOO_LATE)
         device = self.registers.units[self.bus, request.unit]
         fault = self.dice.for_request(device.name)
         if self.bus in unplugged_buses(self.dice, self.registers.units.values()):
@@ -66,10 +72,16 @@ def simulate(
     board = wiring.board()
     world = World(scenario, board, on_tick)
     world.dice.spared = wiring.device
-    master = Master(board, {b: DirectLine(b, world.registers, world.dice) for b in board.buses})
-    supervisor = Supervisor(controller or scenario.controller(), master, Journal(quiet=True))
+    lines = {bus: DirectLine(bus, world.registers, world.dice) for bus in board.buses}
+    period_s = scenario.spec.period_s
+    master = Master(board, lines, lambda: lockstep_s(world.trace.length, period_s))
+    controller = controller or scenario.controller()
+    supervisor = Supervisor(controller, master, Journal(quiet=True), scenario.spec.text)
     supervisor.modes.start(auto=True, shed_cause="")
     while not world.finished:
-        supervisor.tick(supervisor.ticks * scenario.spec.period_s)
+        if (mode := world.mode_asked()) is not None:
+            with suppress(ModeRefusedError):  # the trace shows that
+                supervisor.request(mode, "the scenario")
+        supervisor.tick(supervisor.ticks * period_s)
         world.finish_tick({name: supervisor.value(name) for name in scenario.signals})
     return world

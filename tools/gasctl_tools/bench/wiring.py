@@ -17,7 +17,7 @@ from gasctl.fieldbus.codec import Codec
 from gasctl.fieldbus.points import ENTRY_MARKS
 from gasctl.fieldbus.profiles import profile_path
 from gasctl.fieldbus.reader import FORMAT, board_from
-from gasctl.runtime.builtins import HEARTBEAT
+from gasctl.runtime.builtins import HANDSHAKE, HEARTBEAT
 from gasctl.runtime.pace import LOCKSTEP_ADDRESS
 from gasctl_tools.bench.scenario import Scenario
 
@@ -54,6 +54,7 @@ class Wiring:
         settings = [name for name in scenario.conditions.settings if name in changed]
         self._add("read", [*self._named(MEASUREMENT, DISTURBANCE), *settings], table="input")
         self._add("write", self._named(ACTUATOR))
+        self._add("write", HANDSHAKE if scenario.plc else ())
 
     def _named(self, *roles: str) -> list[str]:
         return [s.name for s in self.scenario.spec.signals.signals.values() if s.role in roles]

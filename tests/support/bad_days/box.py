@@ -1,0 +1,119 @@
+"""gasctl on the virtual clock: the real station, pace, master and framing."""
+
+import functools
+import json
+from contextlib import suppress
+from types import SimpleNamespace
+
+import tomli_w
+
+from gasctl import InputError
+from gasctl.fieldbus.master import Lines
+from gasctl.fieldbus.rtu import RtuLine
+from gasctl.fieldbus.tcp import TcpLine
+from gasctl.record.image_file import ImageFile
+from gasctl.runtime import pairs
+from gasctl.runtime.journal import Journal
+from gasctl.runtime.modes import ModeRefusedError
+from gasctl.runtime.pace import RealTime
+from gasctl.runtime.run import control
+from gasctl.runtime.station import Station
+from support.bad_days.story import board_of, spec_of
+from support.specs import image_of
+
+
+@functools.cache
+def _image(spec):
+    return image_of(json.loads(spec))
+
+
+class Disk(SimpleNamespace):
+    """What outlasts a restart."""
+
+    def keep(self, **changes):
+        vars(self).update(changes)
+
+    def trouble(self):
+        return ""
+
+
+class Box:
+    """It is also the inbox: an operator's requests are served between ticks."""
+
+    def __init__(self, site, clock, folder):
+        self.site, self.clock, self.folder = site, clock, folder
+        self.disk = Disk(shed="", safe_due=False)
+        self.wire = self.referee = self.station = None
+        self.jobs, self.stopping, self.starts = [], False, 0
+        (folder / "board.toml").write_text(tomli_w.dumps(board_of(site)), encoding="utf-8")
+
+    @property
+    def supervisor(self):
+        return self.station.supervisor
+
+    def in_auto(self):
+        return self.supervisor.in_auto
+
+    def tick_number(self):
+        return self.starts, self.supervisor.ticks
+
+    def pair(self, gain=0.2):
+        path = self.folder / f"{self.starts}-{gain}.gci"
+        if not path.exists():
+            path.write_bytes(_image(json.dumps(spec_of(self.site, gain))))
+        return pairs.read_pair(ImageFile(path), self.folder / "board.toml")
+
+    def _line(self, bus):
+        """Return the real line, with the referee told of each reading that it returns."""
+        line = (RtuLine if self.site.bus == "rtu" else TcpLine)(bus, self.wire, self.clock)
+        exchange, ready, asked_s = line.exchange, line.ready, {}
+
+        def noting_ready(request, wait_s):
+            asked_s[request] = self.clock.time
+            return ready(request, wait_s)
+
+        def noting_exchange(request, permit):
+            if words := exchange(request, permit):
+                self.referee.understood(request, words, asked_s[request])
+            return words
+
+        line.ready, line.exchange = noting_ready, noting_exchange
+        return line
+
+    def ask(self, mode):
+        with suppress(ModeRefusedError):
+            self.supervisor.request(mode, "the operator")
+
+    def update(self):
+        with suppress(InputError):
+            pairs.store(self.folder, new := self.pair(gain=0.3))
+            self.station.begin(new.id, "the operator")
+            self.station.wait()
+
+    def rollback(self):
+        with suppress(InputError):
+            self.station.abandon("the operator")
+
+    def sleep(self, seconds):
+        until_s = self.clock.time + seconds
+        while True:
+            self.referee.idle()
+            self.clock.sleep(max(until_s - self.clock.time, 0), lambda: self.jobs or self.stopping)
+            if self.jobs and not self.stopping:
+                self.jobs.pop(0)()
+            if self.stopping or self.clock.time >= until_s:
+                return self.stopping
+
+    def run(self, tick_done):
+        """Do what `gasctl run --auto` does. Return False after an unexpected error."""
+        self.starts, self.jobs, self.stopping = self.starts + 1, [], False
+        self.wire.close()
+        self.referee.new_wish()
+        journal = Journal(state=self.disk, quiet=True)
+        self.station = station = Station(self.pair(), Lines(self._line), journal, self.folder)
+        self.supervisor.master.now = self.clock.monotonic
+        self.supervisor.modes.start(True, self.disk.shed, self.disk.safe_due)
+        self.supervisor.outputs.wait_for_turn(self.clock.sleep, lambda: self.stopping)
+        pace = RealTime(self.site.period_s, station.beat, self.sleep, self.clock.monotonic)
+        self.supervisor.master.meanwhile = pace.during_tick
+        return control(station, pace, None, self, lambda: (station.wait(), tick_done()))
