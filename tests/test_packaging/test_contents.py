@@ -16,7 +16,6 @@ from support.rig import until
 ARCHITECTURES = ["amd64", "arm64", "armhf"]
 LICENCES = {
     "bottle": "Marcel Hellkamp",
-    "pymodbus": "Redistribution and use in source and binary forms",
     "pyserial": "Chris Liechti",
     "waitress": "Zope Public License",
 }
@@ -43,7 +42,7 @@ def test_a_package_is_small_and_needs_only_python(architecture):
 def test_it_holds_all_of_the_box_and_nothing_of_the_workstation(architecture, unpack):
     private = unpack(architecture) / "usr/lib/gasctl"
     importable = {path.stem for path in private.iterdir() if path.suffix != ".dist-info"}
-    assert importable == {"gasctl", "gasctl_boards", "pymodbus", "serial", "bottle", "waitress"}
+    assert importable == {"gasctl", "gasctl_boards", "serial", "bottle", "waitress"}
     compiled = {path.name.split(".")[0] for path in private.glob("gasctl/core/*.abi3.so")}
     assert compiled == {"_cyutility", *(path.stem for path in ROOT.glob("cext/gasctl/core/*.pxd"))}
     assert (private / "gasctl/panel/static/index.html").exists()

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import tomli_w
 from pymodbus.client import ModbusSerialClient
+from pymodbus.pdu import DecodePDU
 
 import gasctl
 from gasctl.config import Place, Table
@@ -35,6 +36,7 @@ from gasctl_tools import examples
 from gasctl_tools.bench.cables import Cables
 from gasctl_tools.bench.faults import Dice
 from gasctl_tools.bench.registers import Registers
+from gasctl_tools.bench.replies import build_pdu
 from gasctl_tools.bench.scenario import Scenario, read_scenario
 from gasctl_tools.bench.slave import Slaves
 from gasctl_tools.bench.world import World
@@ -103,8 +105,9 @@ def poll_time(scenario: Scenario, board_file: Path) -> None:
                 assert all(reading.quality == GOOD for reading in master.read(poll).values())
                 own_s = median_s(lambda: master.read(poll))
             requests = [plan.read_request(group) for group in poll.plan.groups]
+            pdus = [build_pdu(DecodePDU.pdu_table[r.function][0], r, ()) for r in requests]
             with ModbusSerialClient(bus.port, baudrate=BAUD) as client:
-                peer_s = median_s(lambda: [client.execute(False, r.pdu()) for r in requests])
+                peer_s = median_s(lambda: [client.execute(False, pdu) for pdu in pdus])
         finally:
             slave.kill()
             slave.join()

@@ -5,8 +5,6 @@ from __future__ import annotations
 import struct
 from dataclasses import dataclass
 
-from pymodbus.pdu import DecodePDU, ModbusPDU
-
 EXCEPTIONS = {
     1: "illegal function",
     2: "illegal address",
@@ -30,7 +28,6 @@ TOO_LATE = "not sent, as the last reading was too old"
 
 WRITE_COIL, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS = WRITES = (5, 6, 15, 16)
 BIT_FUNCTIONS = (1, 2, WRITE_COIL, WRITE_COILS)
-_DECODER = DecodePDU(is_server=False)
 
 
 class BusError(Exception):
@@ -59,16 +56,6 @@ def is_refusal(quality: str) -> bool:
     return any(quality.startswith(f"exception {code:02d}") for code in range(1, DEVICE_FAILURE + 1))
 
 
-def build_pdu(kind: type[ModbusPDU], request: Request, words: tuple[int, ...]) -> ModbusPDU:
-    """Return pymodbus's form of a request or of its reply, carrying the given words."""
-    if request.function in BIT_FUNCTIONS:
-        pdu = kind(dev_id=request.unit, address=request.address, bits=[*map(bool, words)])
-    else:
-        pdu = kind(dev_id=request.unit, address=request.address, registers=list(words))
-    pdu.count = request.count
-    return pdu
-
-
 @dataclass(frozen=True)
 class Request:
     """A read of `count` registers or bits, or a write of `words`. A bit is a word of 0 or 1."""
@@ -79,8 +66,22 @@ class Request:
     count: int
     words: tuple[int, ...] = ()
 
-    def pdu(self) -> ModbusPDU:
-        return build_pdu(DecodePDU.pdu_table[self.function][0], self, self.words)
+    def _head(self) -> bytes:
+        """Return how its PDU begins. A write is acknowledged by a copy of that."""
+        single = {WRITE_COIL: 0xFF00, WRITE_REGISTER: 1}.get(self.function)
+        last = single * self.words[0] if single else self.count
+        return struct.pack(">BHH", self.function, self.address, last)
+
+    def pdu(self) -> bytes:
+        """Return it as in section 6 of the Modbus application protocol."""
+        if self.function == WRITE_REGISTERS:
+            data = struct.pack(f">{self.count}H", *self.words)
+        elif self.function == WRITE_COILS:
+            bits = sum(bit << k for k, bit in enumerate(self.words))
+            data = bits.to_bytes((self.count + 7) // 8, "little")
+        else:
+            return self._head()
+        return self._head() + bytes([len(data)]) + data
 
     def reply_shape(self) -> tuple[bytes, int]:
         """Return how the PDU of the right reply begins, and its length.
@@ -90,9 +91,7 @@ class Request:
         if self.function not in WRITES:
             size = (self.count + 7) // 8 if self.function in BIT_FUNCTIONS else 2 * self.count
             return bytes([self.function, size]), 2 + size
-        echoed = {WRITE_COIL: 0xFF00 * self.words[0], WRITE_REGISTER: self.words[0]}
-        last = echoed.get(self.function, self.count)
-        return struct.pack(">BHH", self.function, self.address, last), 5
+        return self._head(), 5
 
     def answer(self, reply: bytes) -> list[int]:
         """Return the words in a reply's PDU, or raise what is wrong with it."""
@@ -103,5 +102,6 @@ class Request:
             raise BusError(WRONG_REPLY)
         if self.function in WRITES:
             return []
-        pdu = _DECODER.decode(reply)
-        return [*map(int, pdu.bits[: self.count] or pdu.registers)]
+        if self.function in BIT_FUNCTIONS:
+            return [reply[2 + k // 8] >> k % 8 & 1 for k in range(self.count)]
+        return [*struct.unpack_from(f">{self.count}H", reply, 2)]

@@ -1,7 +1,7 @@
 """Modbus RTU over a serial port.
 
-pymodbus builds and decodes the frames. Its client is not used, because it accepts replies
-that do not answer the request, and takes a late reply as the answer to the next one.
+pymodbus is not used here. Its client accepts replies that do not answer the request, and takes a
+late reply as the answer to the next one. Importing even its framer costs the box 7 MB.
 
 An RTU reply does not say which request it answers. So each request stays on a list until
 its reply is seen or has long been due, and no other request whose reply would look the same
@@ -11,9 +11,6 @@ is sent before that.
 from __future__ import annotations
 
 import time
-
-from pymodbus.framer import FramerRTU
-from pymodbus.pdu import DecodePDU
 
 from gasctl.fieldbus.board import SerialBus
 from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, Clock, Permit, Stream, always
@@ -31,8 +28,30 @@ from gasctl.fieldbus.request import (
 MAX_FRAME = 256
 
 
+def _shifted(crc: int) -> int:
+    for _ in range(8):
+        crc = crc >> 1 ^ 0xA001 * (crc & 1)
+    return crc
+
+
+CRC_TABLE = [_shifted(byte) for byte in range(256)]
+
+
+def crc_of(data: bytes) -> bytes:
+    """Return the two bytes that end a frame (Modbus over serial line, 6.2.2)."""
+    crc = 0xFFFF
+    for byte in data:
+        crc = crc >> 8 ^ CRC_TABLE[(crc ^ byte) & 0xFF]
+    return crc.to_bytes(2, "little")
+
+
 def crc_holds(frame: bytes) -> bool:
-    return len(frame) >= 4 and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:], "big"))
+    return len(frame) >= 4 and crc_of(frame[:-2]) == frame[-2:]
+
+
+def frame_of(request: Request) -> bytes:
+    data = bytes([request.unit]) + request.pdu()
+    return data + crc_of(data)
 
 
 def find_frame(data: bytes, start: bytes, length: int) -> bytes:
@@ -53,8 +72,7 @@ def frame_shape(request: Request) -> tuple[bytes, int]:
 
 def wire_s(bus: SerialBus, request: Request) -> float:
     """Return the least time that a request and its reply take, with a silence before each."""
-    sent = FramerRTU(DecodePDU(False)).buildFrame(request.pdu())
-    return (len(sent) + frame_shape(request)[1] + 3.5) * bus.byte_s + bus.gap_s
+    return (len(frame_of(request)) + frame_shape(request)[1] + 3.5) * bus.byte_s + bus.gap_s
 
 
 class RtuLine:
@@ -66,7 +84,6 @@ class RtuLine:
         self.clock = clock
         self.echoes = False  # the adapter hands back what it sends
         self._now = clock.monotonic
-        self._framer = FramerRTU(DecodePDU(False))
         self._quiet_since = self._now()  # what the line did before is unknown
         self._awaited: list[Awaited] = []
 
@@ -94,7 +111,7 @@ class RtuLine:
         return True
 
     def exchange(self, request: Request, permit: Permit = always) -> list[int]:
-        frame = self._framer.buildFrame(request.pdu())
+        frame = frame_of(request)
         try:
             if self.stream.open():
                 self._quiet_since = self._now()

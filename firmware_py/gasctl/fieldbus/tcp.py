@@ -15,9 +15,6 @@ import struct
 import time
 from contextlib import suppress
 
-from pymodbus.framer import FramerSocket
-from pymodbus.pdu import DecodePDU
-
 from gasctl.fieldbus.board import TcpBus
 from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, Clock, Permit, Stream, always
 from gasctl.fieldbus.request import (
@@ -45,7 +42,6 @@ class TcpLine:
         self.bus = bus
         self.stream = stream
         self.clock = clock
-        self._framer = FramerSocket(DecodePDU(False))
         self._transaction = 0
         self._awaited: list[Awaited] = []
         self._silent: dict[int, float] = {}  # units, and until when they may hold up a gateway
@@ -74,8 +70,8 @@ class TcpLine:
 
     def exchange(self, request: Request, permit: Permit = always) -> list[int]:
         pdu = request.pdu()
-        pdu.transaction_id = self._transaction = self._transaction % 0xFFFF + 1
-        frame = self._framer.buildFrame(pdu)
+        self._transaction = self._transaction % 0xFFFF + 1
+        frame = HEADER.pack(self._transaction, 0, len(pdu) + 1, request.unit) + pdu
         try:
             self._connect()
         except OSError:

@@ -4,17 +4,41 @@ import socket
 import threading
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pymodbus.framer import FramerRTU
 
 from gasctl.config import Place
 from gasctl.fieldbus.board import TcpBus
 from gasctl.fieldbus.master import open_line
 from gasctl.fieldbus.request import BusError, Request
+from gasctl.fieldbus.rtu import crc_of
 
 READ = Request(1, 3, 0x6B, 3)
 COILS = Request(1, 1, 0x13, 19)
 WRITE_ONE = Request(1, 6, 1, 1, (3,))
 WRITE_COIL = Request(1, 5, 0xAC, 1, (1,))
 WRITE_TWO = Request(1, 16, 1, 2, (0x000A, 0x0102))
+
+
+@pytest.mark.parametrize(
+    ("asked", "pdu"),
+    [
+        (READ, "03 006B 0003"),
+        (COILS, "01 0013 0013"),
+        (WRITE_ONE, "06 0001 0003"),
+        (WRITE_COIL, "05 00AC FF00"),
+        (WRITE_TWO, "10 0001 0002 04 000A 0102"),
+        (Request(1, 15, 0x13, 10, (1, 0, 1, 1, 0, 0, 1, 1, 1, 0)), "0F 0013 000A 02 CD 01"),
+    ],
+)
+def test_a_request_has_the_bytes_of_the_specification(asked, pdu):
+    assert asked.pdu() == bytes.fromhex(pdu)
+
+
+@given(st.binary(max_size=256))
+def test_the_crc_is_that_of_pymodbus(data):
+    assert crc_of(data) == FramerRTU.compute_CRC(data).to_bytes(2, "big")
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,20 @@ from collections.abc import Callable
 from pymodbus.framer import FramerBase, FramerRTU
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
-from gasctl.fieldbus.request import DEVICE_FAILURE, WRITES, RefusedError, Request, build_pdu
+from gasctl.fieldbus.request import BIT_FUNCTIONS, DEVICE_FAILURE, WRITES, RefusedError, Request
 
 UNHEARD = ("silent", "unplugged", "echo_alone")  # the request never arrives
 _RTU = FramerRTU(DecodePDU(True))
+
+
+def build_pdu(kind: type[ModbusPDU], request: Request, words: tuple[int, ...]) -> ModbusPDU:
+    """Return pymodbus's form of a request or of its reply, carrying the given words."""
+    if request.function in BIT_FUNCTIONS:
+        pdu = kind(dev_id=request.unit, address=request.address, bits=[*map(bool, words)])
+    else:
+        pdu = kind(dev_id=request.unit, address=request.address, registers=list(words))
+    pdu.count = request.count
+    return pdu
 
 
 def request_of(pdu: ModbusPDU) -> Request:
