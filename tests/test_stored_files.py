@@ -43,7 +43,9 @@ def test_a_scenario_passes_with_its_spec_board_and_profile(stored, command):
 def test_an_image_of_each_kind_of_block_does_what_its_spec_does_today(folder):
     scenario = read_scenarios(read_root(folder / "scenario.toml"), None)[-1]
     scenario = dataclasses.replace(scenario, times=scenario.times[:800])
-    stored = simulate(scenario, controller=gasctl.load(folder / "plant.gci")).trace
+    stored = simulate(
+        dataclasses.replace(scenario, image=(folder / "plant.gci").read_bytes())
+    ).trace
     fresh = simulate(scenario).trace
     for name in set(stored.names) - {TICK_US}:
         np.testing.assert_allclose(stored[name], fresh[name], 1e-3, 1e-3, err_msg=name)

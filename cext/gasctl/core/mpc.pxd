@@ -13,7 +13,7 @@ cdef int OPTIMAL
 @cython.final
 cdef class Mpc:
     cdef Signals signals
-    cdef Givens givens
+    cdef readonly Givens givens
     cdef readonly Observer observer
     cdef Target target
     cdef Inputs modes

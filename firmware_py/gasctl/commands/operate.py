@@ -12,7 +12,6 @@ from pathlib import Path
 from gasctl.commands.layout import columns, figure
 from gasctl.config import IDENTIFIER, nearest
 from gasctl.core.errors import InputError
-from gasctl.core.status import PHASE_NAMES
 from gasctl.runtime.channel import Message, ask
 
 FLAGS = {1: "at its upper limit", -1: "at its lower limit"}
@@ -41,27 +40,28 @@ def _mode_line(status: Message) -> str:
     return f"mode: {status['mode']}; auto begins {when}"
 
 
-def _variable_rows(signals: Message) -> Iterator[list[str]]:
-    def value(name: str) -> float | None:
-        return float(found) if (found := signals.get(name, {}).get("value")) is not None else None
+def _variable_rows(variables: Message, signals: Message) -> Iterator[list[str]]:
+    def value(name: str | None) -> float | None:
+        return (
+            float(found)
+            if (found := signals.get(name or "", {}).get("value")) is not None
+            else None
+        )
 
     yield ["", "value", "unit", "setpoint", "min", "max", ""]
-    for name, signal in signals.items():
-        if "." in name or not (signal["role"] != "status" or f"{name}.setpoint" in signals):
-            continue
+    for name, row in variables.items():
         note = FLAGS.get(int(value(f"{name}.at_limit") or 0), "")
-        if note and signal["role"] == "measurement" and f"{name}.setpoint" in signals:
+        if note and row["setpoint"]:
             target = value(f"{name}.target")
             note = "a limit holds it back" + ("" if target is None else f", at {figure(target)}")
         if value(f"{name}.manual"):
             note = f"in manual at {figure(value(f'{name}.manual_value'))}"
-        elif signal["role"] == "actuator":
-            note = f"applied {figure(value(f'{name}.applied'))}{note and ', ' + note}"
-        elif signal["value"] is None and f"{name}.estimate" in signals:
+        elif row["kind"] == "input":
+            note = f"applied {figure(value(row['actual']))}{note and ', ' + note}"
+        elif value(name) is None and f"{name}.estimate" in signals:
             note = f"estimated {figure(value(f'{name}.estimate'))}"
-        settings = (figure(value(f"{name}.{key}"), "") for key in ("setpoint", "min", "max"))
-        if name != "enable":
-            yield [name, figure(signal["value"], "bad"), signal["unit"], *settings, note]
+        settings = (figure(value(row[key]), "") for key in ("setpoint", "min", "max"))
+        yield [name, figure(value(name), "bad"), signals[name]["unit"], *settings, note]
 
 
 def status(args: argparse.Namespace) -> int:
@@ -75,20 +75,14 @@ def status(args: argparse.Namespace) -> int:
     print(f"{reply['ticks']} ticks of {reply['period_s']:g} s, {reply['overruns']} skipped")
     if (update := reply["update"]) and update["stage"] not in ("active", "failed"):
         print("a new image and board are on trial")
-    for name, signal in reply["signals"].items():
-        if name.endswith(".phase"):
-            block = name.removesuffix(".phase")
-            left = reply["signals"][f"{block}.remaining_s"]["value"]
-            to_go = f", {left:g} s to go" if left else ""
-            print(f"step test {block}: {PHASE_NAMES[int(signal['value'])]}{to_go}")
-        elif name.endswith(".cost"):
-            print(f"cost of {name.removesuffix('.cost')}: {figure(signal['value'], 'bad')}")
+    for headline in reply["headlines"]:
+        print(headline)
     for name, alarm in reply["alarms"].items():
         seen = ", acknowledged" if alarm["acknowledged"] else ""
         print(f"ALARM {name}: {alarm['cause']} (for {alarm['for_s']:g} s{seen})")
     for name, alarm in reply["cleared"].items():
         print(f"cleared {alarm['ago_s']:g} s ago, not acknowledged: {name}: {alarm['cause']}")
-    print(f"\n{columns(_variable_rows(reply['signals']))}")
+    print(f"\n{columns(_variable_rows(reply['variables'], reply['signals']))}")
     return 0
 
 

@@ -10,13 +10,14 @@ from gasctl.core.step_test import StepTest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable, Mapping, Sequence
 
     from gasctl.core.extremum import Extremum
     from gasctl.core.gp import Gp
+    from gasctl.core.protocol import Block
     from gasctl.core.staged import Staged
 
-    Builder = Callable[[Section, Signals], Extremum | Gp | Mpc | Pid | Staged | StepTest]
+    Builder = Callable[[Section, Signals], Block]
 
 
 def build_extremum(section: Section, signals: Signals) -> "Extremum":
@@ -126,6 +127,16 @@ class Controller:
         self._started = True
         for step in self._steppers:
             step()
+
+    def restrict(self, blocks: "Sequence[Block]", after_observing: "Callable[[], None]") -> None:
+        """Have ticks run only these blocks, with a call between observing and stepping.
+
+        This is for a copy that looks into the future.
+        """
+        observers: "list[Callable[[], None]]" = [block.observe for block in reversed(blocks)]
+        observers.append(after_observing)
+        self._observers = observers
+        self._steppers = [block.step for block in blocks]
 
     def take_over(self, moves: "Mapping[str, float]") -> None:
         """Go on from the moves of another controller, as if they were this one's last."""

@@ -241,6 +241,8 @@ class Section:
 
 def read_image(path: object) -> Image:
     """Read and check the image at a path."""
+    if isinstance(path, (bytes, bytearray, memoryview)):
+        raise InputError("load: it was given bytes. Save the image, and pass the file's path.")
     source = str(path)
     check_machine(source)  # before a small heap runs out, which would hide the cause
     try:

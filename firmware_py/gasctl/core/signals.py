@@ -48,3 +48,15 @@ class Givens:
             source = self.sources[i]
             if source >= 0 and self.signals.usable(source):
                 self.values[i] = min(max(self.signals.values[source], self.low[i]), self.high[i])
+
+    def current(self) -> "list[float]":
+        """Return the values that the next step would work with."""
+        self.refresh()
+        return list(self.values)
+
+    def impose(self, values: "list[float]") -> None:
+        """Have the next step work with these values, unclipped, by marking their signals bad."""
+        for i in range(self.count):
+            self.values[i] = values[i]
+            if self.sources[i] >= 0:
+                self.signals.bad[self.sources[i]] = 1

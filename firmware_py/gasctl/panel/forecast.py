@@ -6,6 +6,7 @@ its models' answer to its own moves. Settings and disturbances stay as they are.
 
 from __future__ import annotations
 
+import logging
 import math
 import threading
 import time
@@ -13,18 +14,20 @@ from array import array
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from gasctl.blocks import views_of
+from gasctl.blocks.active_limits import held_back
+from gasctl.blocks.view import View
 from gasctl.core.controller import Controller
 from gasctl.core.errors import InputError
-from gasctl.core.image import Image, Section
+from gasctl.core.image import Image
 from gasctl.core.signals import DISTURBANCE, SETTING
-from gasctl.core.status import OPTIMAL
-from gasctl.panel.held_back import held_back
-from gasctl.panel.outline import MpcOutline, Outline, outline_of
 from gasctl.record.reader import opened
 from gasctl.runtime.channel import Message
 
 MAX_POINTS = 200
 BUDGET_S = 0.5  # of processor time, for the future and again for the limits
+
+log = logging.getLogger("gasctl")
 
 
 class Twin:
@@ -32,66 +35,65 @@ class Twin:
 
     def __init__(self, image: Image) -> None:
         self.controller = controller = Controller(image)
-        named = zip(controller.block_names, controller.block_kinds, strict=True)
-        self.outlines = [outline_of(name, kind, Section(image, "")) for name, kind in named]
+        self.views = views_of(image, controller)
 
-    def _followed(self, outline: Outline, j: int) -> bool:
+    def _followed(self, view: View, j: int) -> bool:
         """Say whether the block below an input is free to follow it."""
         values = self.controller.signals.values
-        lower = [other for other in self.outlines if outline.moves[j] in other.sources]
+        lower = [other for other in self.views if view.moves[j] in other.sources]
         manual = any(values[at] > 0.5 for other in lower for at in other.manual)
-        return outline.below[j] < 0 or not (manual or values[outline.below[j]])
+        return view.below[j] < 0 or not (manual or values[view.below[j]])
 
-    def _foreseeable(self) -> list[MpcOutline]:
+    def _foreseeable(self) -> list[View]:
         """Return the blocks with a model that need nothing of a block without one.
 
         A lower loop without a model is taken to follow at once, as the upper model takes it.
         """
         names, roles = self.controller.names, self.controller.roles
         steady = {-1, *(at for at, role in enumerate(roles) if role in (SETTING, DISTURBANCE))}
-        found = [outline for outline in self.outlines if isinstance(outline, MpcOutline)]
+        found = [view for view in self.views if view.horizon]
         while True:
-            owned = {at for o in found for at in (*o.moves, *o.measurements, *o.sums)}
-            owners = {names[at] for at in owned} | {outline.name for outline in found}
+            owned = {at for v in found for at in (*v.moves, *v.measurements, *v.sums)}
+            owners = {names[at] for at in owned} | {view.name for view in found}
             known = steady | {at for at, name in enumerate(names) if name.split(".")[0] in owners}
             kept = [
-                outline
-                for outline in found
-                if known.issuperset(outline.sources)
-                and all(
-                    at in known or self._followed(outline, j) for j, at in enumerate(outline.below)
-                )
+                view
+                for view in found
+                if known.issuperset(view.sources)
+                and all(at in known or self._followed(view, j) for j, at in enumerate(view.below))
             ]
             if len(kept) == len(found):
                 return kept
             found = kept
 
     def future(self, snapshot: list[float], spent: Callable[[], bool]) -> Message:
-        """Step over the longest horizon, or until the time is spent or the model gives up."""
+        """Tick over the longest horizon, or until the time is spent or a block has a fault."""
         controller = self.controller
         controller.resume(snapshot)
         values, bad = controller.signals.values, controller.signals.bad
-        outlines = self._foreseeable()
-        blocks = [controller.blocks[self.outlines.index(outline)] for outline in outlines]
-        moves = [pair for o in outlines for pair in zip(o.moves, o.applied, strict=False)]
-        outputs = [pair for o in outlines for pair in zip(o.measurements, o.estimates, strict=True)]
+        views = self._foreseeable()
+        moves = [pair for v in views for pair in zip(v.moves, v.applied, strict=False)]
+        outputs = [pair for v in views for pair in zip(v.measurements, v.estimates, strict=True)]
         shown = [at for at, _ in (*outputs, *moves)]
-        sound = {o.status: float(OPTIMAL) for o in outlines}
-        sound |= {o.saturations: values[o.saturations] for o in outlines}
+
+        def stand_in() -> None:
+            for measurement, estimate in outputs:  # for a block that reads another's output
+                values[measurement], bad[measurement] = values[estimate], 0
+
+        def faults() -> list[object]:
+            return [fault for view in views for fault in view.faults()]
+
+        controller.restrict([view.block for view in views], stand_in)
+        faults()  # those up to the snapshot do not count
         rows: list[Sequence[float]] = []
-        for _ in range(max((outline.horizon for outline in outlines), default=0)):
+        for _ in range(max((view.horizon for view in views), default=0)):
             for move, applied in moves:  # a lower block with a model then reports its own
                 values[applied], bad[applied] = values[move], 0
             for measurement, _ in outputs:
                 bad[measurement] = 1
-            for block in reversed(blocks):
-                block.observe()
-            for measurement, estimate in outputs:  # for a block that reads another's output
-                values[measurement], bad[measurement] = values[estimate], 0
-            for block in blocks:
-                block.step()
+            controller.tick(False)
             row = array("d", [values[at] for at in shown])
-            if not math.isfinite(sum(row)) or any(values[at] != v for at, v in sound.items()):
+            if not math.isfinite(sum(row)) or faults():
                 break
             rows.append(row)
             if spent():
@@ -113,7 +115,7 @@ class Forecaster:
         self.folder = folder
         self._work_s = work_s
         self._lock = threading.Lock()
-        self._digest = ""
+        self._digest = self._failure = ""
         self._twin: Twin | None = None
         self._last: tuple[list[float], Message | None] = ([], None)
 
@@ -129,8 +131,12 @@ class Forecaster:
                 twin = self._twin_of(reply["image"])
                 if reply["snapshot"] != self._last[0]:
                     self._last = reply["snapshot"], self._look_ahead(twin, reply["snapshot"])
-            except (InputError, ValueError, TypeError):  # no image yet, or a damaged one
+            except (InputError, ValueError, TypeError) as error:  # no image yet, or a damaged one
+                if str(error) != self._failure:
+                    log.warning("there is no forecast: %s", error)
+                self._failure = str(error)
                 return None
+            self._failure = ""
             return self._last[1]
 
     def _twin_of(self, digest: str) -> Twin:
@@ -147,5 +153,5 @@ class Forecaster:
 
     def _look_ahead(self, twin: Twin, snapshot: list[float]) -> Message | None:
         future = twin.future(snapshot, self._budget())
-        causes = held_back(twin.controller, twin.outlines, snapshot, self._budget())
+        causes = held_back(twin.views, snapshot, self._budget())
         return future | {"held_back": causes} if future["signals"] or causes else None

@@ -13,13 +13,11 @@ from importlib import resources
 from bottle import Bottle, HTTPError, request, response
 
 from gasctl.core.errors import InputError
-from gasctl.core.status import PHASE_NAMES, STATUS_NAMES
 from gasctl.panel import metrics
 from gasctl.panel.changes import Changes
 from gasctl.panel.gate import TooSoonError
 from gasctl.panel.guard import Guard, client_of, refusal, too_soon
 from gasctl.panel.history import MAX_SPAN_S, History
-from gasctl.panel.links import Links
 from gasctl.panel.outlook import Outlook
 from gasctl.panel.watch import View, Watch
 from gasctl.runtime.channel import Message
@@ -67,7 +65,6 @@ class Routes:
     watch: Watch
     outlook: Outlook
     history: History
-    links: Links
     changes: Changes
 
     def __post_init__(self) -> None:
@@ -95,8 +92,6 @@ class Routes:
                 "clock": self.changes.clock(),
                 "locked": self.guard.locked(),
                 "token": self.guard.token(request),
-                "words": {"phase": PHASE_NAMES, "status": STATUS_NAMES},
-                "links": self.links.of(view.status["image"]) if view.status else {},
                 "has_forecast": bool(forecast),
                 "held_back": forecast["held_back"] if forecast else {},
             }

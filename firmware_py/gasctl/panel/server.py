@@ -19,7 +19,6 @@ from gasctl.panel.forecast import Forecaster
 from gasctl.panel.gate import Gate
 from gasctl.panel.guard import Guard
 from gasctl.panel.history import History
-from gasctl.panel.links import Links
 from gasctl.panel.outlook import Outlook
 from gasctl.panel.routes import Routes
 from gasctl.panel.watch import Watch
@@ -53,7 +52,7 @@ def serve(folder: Path, address: Address) -> None:
     controller = functools.partial(ask, folder, timeout_s=ANSWER_S)
     history, outlook = History(folder), Outlook(Forecaster(folder).forecast)
     watch = Watch(controller, history.add, outlook)
-    routes = Routes(guard, watch, outlook, history, Links(folder), Changes(controller, watch))
+    routes = Routes(guard, watch, outlook, history, Changes(controller, watch))
     with address.bound() as listener:
         os.nice(NICENESS)  # before any thread starts, as each has its own
         logging.basicConfig(format="%(name)s: %(message)s")

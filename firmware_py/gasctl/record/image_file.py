@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from gasctl.blocks import views_of
 from gasctl.core.controller import Controller
 from gasctl.core.image import read_image
 
@@ -20,7 +21,7 @@ class ImageFile:
     def __init__(self, path: Path) -> None:
         image = read_image(path)
         self.controller = Controller(image)
-        self.spec = image.spec_text()
+        self.views = views_of(image, self.controller)
         self.size = len(image.data)
         self._checksum = zlib.adler32(image.data)
         self.digest = self.digest_of(image.data)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from gasctl.blocks.view import View
 from gasctl.fieldbus.board import Trust
 from gasctl.runtime.journal import Journal
 
@@ -24,6 +25,15 @@ def bridge_s(trust: Trust, period_s: float, usually_required: bool = True) -> fl
     if not (usually_required if trust.required is None else trust.required):
         return math.inf
     return BRIDGE_PERIODS * period_s if trust.bridge_s is None else trust.bridge_s
+
+
+def block_faults(views: Iterable[View], period_s: float) -> dict[str, Fault]:
+    """Return what the blocks say is wrong in the tick that has just run."""
+    faults = {}
+    for symptom, cause in (fault for view in views for fault in view.faults()):
+        periods = BRIDGE_PERIODS if symptom.bridge_periods is None else symptom.bridge_periods
+        faults[symptom.alarm] = Fault(cause, periods * period_s)
+    return faults
 
 
 class Alarms:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from gasctl.blocks.variables import Variable
 from gasctl.core.controller import Controller
-from gasctl.core.signals import DISTURBANCE, ESTIMATE, MEASUREMENT
 from gasctl.fieldbus.board import Board, Trust
 from gasctl.runtime.alarms import BRIDGE_PERIODS, Fault
 
@@ -31,45 +29,20 @@ class Band:
     since_s: float = math.inf  # when the value began to call for a change of that
 
 
-def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """Yield each table within the spec's blocks, with its key."""
-    for key, inner in table.items():
-        if isinstance(inner, dict):
-            yield key, inner
-            yield from _entries(inner)
-
-
-def _is_range(value: object) -> bool:
-    return isinstance(value, list) and [type(end) in (int, float) for end in value] == [True] * 2
-
-
-def _bands(controller: Controller, spec: str, board: Board) -> dict[str, Band]:
-    """An image holds ranges, and limits that follow another signal, only in its spec's text."""
-    try:
-        entries = list(_entries(tomllib.loads(spec)))
-    except (ValueError, RecursionError):
-        entries = []
-    bands, sensors = {}, controller.named(MEASUREMENT, DISTURBANCE)
-    for name in (*sensors, *controller.named(ESTIMATE)):
-        own = [entry for key, entry in entries if key == name]
+def _bands(variables: Mapping[str, Variable], board: Board, period_s: float) -> dict[str, Band]:
+    bands = {}
+    for name, variable in variables.items():
         trust = board.reads[name].trust if name in board.reads else Trust()
-        deadband = trust.alarm_deadband
-        if ranges := [entry["range"] for entry in own if _is_range(entry.get("range"))]:
-            low, high = max(ends[0] for ends in ranges), min(ends[1] for ends in ranges)
-            deadband = DEADBAND * (high - low) if deadband is None else deadband
-            if name in sensors:
-                words = "the low end of its range", "the high end of its range"
-                bands[f"range of {name}"] = Band(name, (low, high), words, 0.0, deadband)
-        sources = [[f"{name}.{key}", *(str(e.get(key)) for e in own)] for key in ("min", "max")]
-        least, most = (
-            next((s for s in side if s in controller.positions), None) for side in sources
-        )
-        if least or most:
-            delay_s = (
-                BRIDGE_PERIODS * controller.period_s if trust.alarm_s is None else trust.alarm_s
-            )
-            words = "its min", "its max"
-            bands[f"limit of {name}"] = Band(name, (least, most), words, delay_s, deadband)
+        deadband, ends = trust.alarm_deadband, variable.range
+        if ends and deadband is None:
+            deadband = DEADBAND * (ends[1] - ends[0])
+        if ends and variable.kind in ("output", "disturbance"):
+            words = "the low end of its range", "the high end of its range"
+            bands[f"range of {name}"] = Band(name, ends, words, 0.0, deadband)
+        if (variable.min or variable.max) and variable.kind in ("output", "estimate"):
+            delay_s = BRIDGE_PERIODS * period_s if trust.alarm_s is None else trust.alarm_s
+            limits, words = (variable.min, variable.max), ("its min", "its max")
+            bands[f"limit of {name}"] = Band(name, limits, words, delay_s, deadband)
     return bands
 
 
@@ -81,9 +54,11 @@ class ProcessAlarms:
     the alarm also goes after 12 periods within half the deadband.
     """
 
-    def __init__(self, controller: Controller, spec: str, board: Board) -> None:
+    def __init__(
+        self, controller: Controller, variables: Mapping[str, Variable], board: Board
+    ) -> None:
         self.controller = controller
-        self.bands = _bands(controller, spec, board)
+        self.bands = _bands(variables, board, controller.period_s)
         self._rest_s = BRIDGE_PERIODS * controller.period_s
 
     def take_over(self, other: ProcessAlarms) -> None:

@@ -58,6 +58,7 @@ def needs_monitor(old: Pair, new: Pair, forced: bool) -> str:
     if names := rewired(old, new):
         more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
         return f"the wiring, scale or unit of {', '.join(names[:NAMED])}{more} changes"
-    if any("step_test" in pair.image.controller.block_kinds for pair in (old, new)):
-        return "a step test must begin and end at rest"
+    for view in (*old.image.views, *new.image.views):
+        if view.needs_rest:
+            return view.needs_rest
     return "--force would keep a faulty pair" if forced else ""

@@ -72,7 +72,7 @@ class Station:
 
     def _supervisor_of(self, pair: Pair) -> Supervisor:
         master = self.lines.master(pair.board)
-        return Supervisor(pair.image.controller, master, self.journal, pair.image.spec)
+        return Supervisor(pair.image.views, master, self.journal)
 
     def beat(self, between_ticks: bool) -> None:
         self.supervisor.beat(between_ticks)

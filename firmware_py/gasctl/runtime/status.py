@@ -52,6 +52,9 @@ def status_of(supervisor: Supervisor) -> Message:
         "time_s": supervisor.time_s - supervisor.first_s,
         "age_s": time.monotonic() - supervisor.ended_monotonic,
         "blocks": dict(zip(controller.block_names, controller.block_kinds, strict=True)),
+        "headlines": [line for view in supervisor.views if (line := view.headline())],
+        "forecasts": any(view.horizon for view in supervisor.views),
+        "variables": {name: row._asdict() for name, row in supervisor.variables.items()},
         "alarms": {
             name: {
                 "cause": fault.cause,

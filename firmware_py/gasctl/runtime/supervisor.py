@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 
-from gasctl.core.controller import Controller
+from gasctl.blocks.variables import variables_of
+from gasctl.blocks.view import View
 from gasctl.core.signals import DEMAND
 from gasctl.fieldbus.codec import GOOD, Reading
 from gasctl.fieldbus.master import Master, Poll
@@ -13,7 +14,7 @@ from gasctl.record.recorder import Recorder
 from gasctl.record.schema import Tick, packed, signal_table
 from gasctl.record.store import Run
 from gasctl.runtime import builtins
-from gasctl.runtime.alarms import Alarms, Fault, bridge_s
+from gasctl.runtime.alarms import Alarms, Fault, block_faults, bridge_s
 from gasctl.runtime.builtins import (
     ALARM,
     ALARMS,
@@ -26,7 +27,6 @@ from gasctl.runtime.builtins import (
     TICK_US,
 )
 from gasctl.runtime.guards import Guard
-from gasctl.runtime.health import BlockHealth
 from gasctl.runtime.heartbeat import COUNTER_PERIOD
 from gasctl.runtime.journal import Journal
 from gasctl.runtime.modes import Mode, Modes
@@ -40,10 +40,10 @@ CHECKPOINT_TICKS = 120
 class Supervisor:
     """Runs a controller on a board. `sim`, `hil` and `run` differ only in the master's lines."""
 
-    def __init__(
-        self, controller: Controller, master: Master, journal: Journal, spec: str = ""
-    ) -> None:
-        self.controller = controller
+    def __init__(self, views: Sequence[View], master: Master, journal: Journal) -> None:
+        self.views = views
+        self.controller = controller = views[0].controller
+        self.variables = variables_of(controller, views)
         self.master = master
         self.journal = journal
         self.board = board = master.board
@@ -63,8 +63,7 @@ class Supervisor:
         self._poll = Poll(reads.values())
         self._guards = {n: Guard(board.reads[n].trust, controller.period_s) for n in reads}
         self._sensors = builtins.sensors(controller)
-        self._health = BlockHealth(controller)
-        self._process = ProcessAlarms(controller, spec, board)
+        self._process = ProcessAlarms(controller, self.variables, board)
         self._first_tick, self.first_s = 0, 0.0  # of this controller's run in the record
         self._run: Run | None = None  # that the record has yet to begin
         self._inherited: dict[str, float] = {}
@@ -167,7 +166,7 @@ class Supervisor:
         started = time.perf_counter_ns()
         self.controller.tick(tracking)
         self.reports[TICK_US] = (time.perf_counter_ns() - started) / 1000
-        return self._health.faults()
+        return block_faults(self.views, self.controller.period_s)
 
     def _report(self) -> Callable[[str], float]:
         """Bring the runtime's signals up to date, and return how to get any signal."""

@@ -9,13 +9,13 @@ from array import array
 
 import numpy as np
 import pytest
+from gasctl.runtime.health import BlockHealth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from gasctl.core.arx import Arx
 from gasctl.record.schema import signal_table
-from gasctl.runtime.health import BlockHealth
 from support.hill import HOLD, Hill, hill_spec
 from support.machine import tool
 from support.plain import plain_source

@@ -1,11 +1,11 @@
 """What the designer makes of an `extremum` block's table, and how it sits among the others."""
 
 import pytest
+from gasctl.panel.held_back import held_back
 
 import gasctl
 from gasctl.core.image import Image
 from gasctl.panel.forecast import Twin
-from gasctl.panel.held_back import held_back
 from support.hill import Hill, hill_spec
 from support.specs import controller_of, edited, image_of
 

@@ -6,11 +6,11 @@ import tomllib
 
 import numpy as np
 import pytest
+from gasctl.runtime.health import BlockHealth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gasctl import InputError
-from gasctl.runtime.health import BlockHealth
 from support.machine import ROOT
 from support.maps import gp_spec
 from support.specs import controller_of, edited

@@ -130,3 +130,8 @@ def test_an_image_loads_from_a_pipe(bed_image, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[bed_image], daemon=True).start()
     assert gasctl.load(pipe).block_names == ["bed"]
+
+
+def test_bytes_in_place_of_a_path_get_a_short_refusal(bed_image):
+    with pytest.raises(gasctl.InputError, match=r"^load: it was given bytes\..{,60}$"):
+        gasctl.load(bed_image)

@@ -86,6 +86,13 @@ def signal(value, role="measurement", unit="m", quality="good", **more):
 
 def status(**changes):
     setpoint = signal(2.0, "setting", allowed=[0, 5], from_plc=False)
+    signals = changes.get("signals", {"level": signal(1.5), "level.setpoint": setpoint})
+    own = {"kind": "output", "min": None, "max": None}
+    rows = {
+        name: own | {"actual": name, "setpoint": f"{name}.setpoint" * (name == "level") or None}
+        for name in signals
+        if "." not in name
+    }
     return {
         "mode": "auto",
         "auto_pending": False,
@@ -99,7 +106,10 @@ def status(**changes):
         "blocks": {"b": "pid"},
         "alarms": {},
         "cleared": {},
-        "signals": {"level": signal(1.5), "level.setpoint": setpoint},
+        "headlines": [],
+        "forecasts": False,
+        "variables": rows,
+        "signals": signals,
         **changes,
     }
 

@@ -127,6 +127,12 @@ def test_there_is_none_outside_auto_or_without_the_image_or_a_model(box, tmp_pat
     assert pid.forecast() is None
 
 
+def test_a_forecast_that_fails_says_why_once(box, caplog):
+    own = box(single_loop(LAG))
+    assert own.forecast(snapshot=[1]) is own.forecast(snapshot=[2]) is None
+    assert caplog.messages == ["there is no forecast: the checkpoint is of another image"]
+
+
 def test_another_image_gets_another_twin(box):
     first = box(single_loop({"gain": 1, "lag_s": 2}, y={"setpoint": 4}))
     second = box(single_loop({"gain": 2, "lag_s": 2}, y={"setpoint": 4}))

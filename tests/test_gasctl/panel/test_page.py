@@ -6,44 +6,19 @@ import subprocess
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from gasctl.panel import password
 from gasctl.runtime.channel import ask, listening
-from support.machine import GASCTL, tool
+from support.machine import GASCTL
 from support.rig import Box, Rig, running, until
 from support.specs import edited, example, image_of, quickened
 from support.wire import cable
 from test_gasctl.panel import served
 from test_gasctl.panel.served import PASSWORD, Stub, serving
-from test_gasctl_tools.bench.test_report import MARKUP, QUIET
+from test_gasctl_tools.bench.test_report import MARKUP
 
 expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = tool("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a panel's page. It must raise no error, and load nothing from elsewhere."""
-    context, troubles = browser.new_context(viewport={"width": 820, "height": 1180}), []
-
-    def open_page(panel):
-        page = context.new_page()
-        page.on("pageerror", lambda error: troubles.append(str(error)))
-        page.on("console", lambda m: "Failed to load" in m.text or troubles.append(m.text))
-        page.on("request", lambda r: r.url.startswith(panel.url) or troubles.append(r.url))
-        page.goto(panel.url)
-        return page
-
-    yield open_page
-    context.close()
-    assert not troubles
 
 
 @pytest.fixture(scope="module")
@@ -288,11 +263,10 @@ def test_names_that_javascript_knows_are_names_like_any_other(stubbed):
     is_stale(page, "stopped ticking")
 
 
-def test_the_cost_that_a_search_lowers_is_shown(stubbed):
+def test_the_blocks_headlines_are_shown(stubbed):
     page, stub = stubbed
-    for cost, text in ((3.0791, "3.079"), (None, "—")):
-        signals = {"air.cost": served.signal(cost, "status", "")}
-        stub.status = served.status(image="air", blocks={"air": "extremum"}, signals=signals)
+    for text in ("3.079", "bad"):
+        stub.status = served.status(headlines=[f"cost of air: {text}"])
         expect(page.locator("#mode-note")).to_have_text(
             f"gasctl is in control; cost of air: {text}"
         )

@@ -6,11 +6,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from gasctl import InputError
 from gasctl.panel.changes import Changes
 from gasctl.panel.gate import TooSoonError
-from gasctl.panel.links import links_in
 from gasctl.panel.metrics import exposition
 from gasctl.panel.outlook import Outlook
 from gasctl.panel.watch import View, Watch
-from gasctl_tools.examples import files_of
 from test_gasctl.panel.served import Clock, Stub, signal, status
 
 FORECAST = {"time_s": [10.0], "signals": {"level": [1.6]}, "held_back": {}}
@@ -172,12 +170,4 @@ def test_stale_values_are_no_metrics():
     assert samples(View(status(), "gone", 9)) == {
         ("gasctl_up",): 0,
         ("gasctl_tick_age_seconds",): 9,
-    }
-
-
-def test_the_gasifiers_lower_block_follows_the_upper_one():
-    assert links_in(files_of("gasifier")["spec.toml"].decode()) == {
-        "circulation.setpoint": "circulation_demand",
-        "staged_air.min": "total_air",
-        "staged_air.steady": "total_air",
     }

@@ -43,7 +43,7 @@ def record(path, state, cap_bytes=10**9):
     master = Master(
         board, {bus: DirectLine(bus, world.registers, world.dice) for bus in board.buses}
     )
-    supervisor = Supervisor(controller, master, Journal(recorder))
+    supervisor = Supervisor(image.views, master, Journal(recorder))
     supervisor.modes.start(auto=True, shed_cause="")
     while not world.finished:
         supervisor.tick(supervisor.ticks * controller.period_s)

@@ -2,7 +2,6 @@ from contextlib import closing
 
 import pytest
 
-import gasctl
 from gasctl.fieldbus.master import Lines, connected
 from gasctl.record.image_file import ImageFile
 from gasctl.runtime.journal import Journal
@@ -32,7 +31,7 @@ def supervise(image, rig):
     with connected(rig.board) as master:
 
         def start(journal=None):
-            supervisor = Supervisor(gasctl.load(image), master, journal or Journal())
+            supervisor = Supervisor(ImageFile(image).views, master, journal or Journal())
             supervisor.modes.start(auto=True, shed_cause="")
             return supervisor
 

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
-import tomli_w
 
+import gasctl
+from gasctl.blocks import views_of
+from gasctl.blocks.variables import variables_of
+from gasctl.core.image import Image
 from gasctl.runtime.process_alarms import ProcessAlarms
 from support.bench import bench
 from support.rig import board_of, running, until
-from support.specs import controller_of, edited, example
+from support.specs import edited, example, image_of
 
 NAN = float("nan")
 
@@ -16,7 +19,8 @@ def standing(values, alarm="limit of bed_temp", spec=(), board=(), signal="bed_t
     """Return the ticks at which an alarm stands."""
     tables = edited(example("two-by-two"), dict(spec))
     wired = board_of(edited(example("two-by-two", "board.toml"), dict(board)))
-    alarms = ProcessAlarms(controller := controller_of(tables), tomli_w.dumps(tables), wired)
+    controller = gasctl.Controller(image := Image(image_of(tables), "image"))
+    alarms = ProcessAlarms(controller, variables_of(controller, views_of(image, controller)), wired)
     ticks = []
     for k, value in enumerate(values):
         controller.put(signal, value)

@@ -116,8 +116,8 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
     for title, key in (("Estimated disturbances", "disturbance"), ("Uncertainty", "uncertainty")):
         names = [name for output in outputs if (name := f"{output.name}.{key}") in signals]
         yield title, [painter.draw(n, "", signals[n].unit, [("value", n)]) for n in names]
-    costs = [name for block in blocks if (name := f"{block.name}.cost") in signals]
-    yield "Cost", [painter.draw(n, "as measured", "", [("value", n)], log=True) for n in costs]
+    for heading, name in (chart for view in scenario.views() for chart in view.charted):
+        yield heading, [painter.draw(name, "as measured", "", [("value", name)], log=True)]
     yield (
         "Inside the plant, unseen by the controller",
         [

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from gasctl.core.status import FINISHED
 from gasctl.runtime.builtins import IN_CONTROL, MODE, PLC_FOLLOWING
 from gasctl_tools.bench.expectation import Verdict
 from gasctl_tools.bench.trace import TIME
@@ -54,6 +53,19 @@ def reaches_end(world: World) -> Verdict:
     return Verdict("The run reaches its end", not world.failure, ticks, world.failure or ticks)
 
 
+def _block_checks(world: World) -> Iterator[Verdict]:
+    """Yield a verdict on each kind of fault that the blocks can tell of."""
+    asked = {expectation.signal for expectation in world.scenario.expectations}
+    checks: dict[str, Breaches] = {}
+    for symptom in (symptom for view in world.scenario.views() for symptom in view.symptoms):
+        if symptom.check and not (symptom.may_be_meant and symptom.signal in asked):
+            values = world.trace[symptom.signal]
+            faulty = [v for v in np.unique(values) if v > 0 and symptom.cause(int(v))]
+            checks.setdefault(symptom.check, {})[symptom.signal] = np.isin(values, faulty)
+    for label, breaches in checks.items():
+        yield _verdict(world, label, f"no fault in {', '.join(breaches)}", breaches)
+
+
 def standing_checks(world: World) -> Iterator[Verdict]:
     trace, blocks = world.trace, world.scenario.spec.blocks
     yield reaches_end(world)
@@ -75,14 +87,4 @@ def standing_checks(world: World) -> Iterator[Verdict]:
         "each move is within max_step of the one before",
         {name: jumps for name, (_, jumps) in inputs.items()},
     )
-    for label, suffix in (
-        ("Every solve is optimal", "status"),
-        ("No filter saturates", "saturations"),
-    ):
-        columns = {block.name: f"{block.name}.{suffix}" for block in blocks}
-        if wrong := {name: trace[at] != 0 for name, at in columns.items() if at in trace}:
-            yield _verdict(world, label, f"each block's {suffix} is 0", wrong)
-    phases = [f"{block.name}.phase" for block in blocks if block.kind == "step_test"]
-    if unasked := set(phases) - {e.signal for e in world.scenario.expectations}:
-        aborted = {name: trace[name] > FINISHED for name in sorted(unasked)}
-        yield _verdict(world, "No step test is aborted", f"its phase is 0 to {FINISHED}", aborted)
+    yield from _block_checks(world)

@@ -12,6 +12,8 @@ import numpy as np
 
 import gasctl
 from gasctl import config
+from gasctl.blocks import views_of
+from gasctl.blocks.view import View
 from gasctl.config import Place, Table, nearest
 from gasctl.core.image import Image
 from gasctl.core.signals import ACTUATOR, DISTURBANCE, MEASUREMENT, SETTING
@@ -75,6 +77,10 @@ class Scenario:
 
     def controller(self) -> gasctl.Controller:
         return gasctl.Controller(Image(self.image, self.spec.place.file))
+
+    def views(self, controller: gasctl.Controller | None = None) -> list[View]:
+        """Return those of a controller of its image; by default, of a new one."""
+        return views_of(Image(self.image, self.spec.place.file), controller or self.controller())
 
 
 def truths(plant: Plant) -> tuple[str, ...]:

@@ -75,8 +75,7 @@ def simulate(
     lines = {bus: DirectLine(bus, world.registers, world.dice) for bus in board.buses}
     period_s = scenario.spec.period_s
     master = Master(board, lines, lambda: lockstep_s(world.trace.length, period_s))
-    controller = controller or scenario.controller()
-    supervisor = Supervisor(controller, master, Journal(quiet=True), scenario.spec.text)
+    supervisor = Supervisor(scenario.views(controller), master, Journal(quiet=True))
     supervisor.modes.start(auto=True, shed_cause="")
     while not world.finished:
         if (mode := world.mode_asked()) is not None:

@@ -1,14 +1,6 @@
 // One answer of the panel, as variables. Names may be `constructor` or the like, hence the maps.
 
 const mapOf = (table) => new Map(Object.entries(table ?? {}));
-const KINDS = new Map([
-  ["measurement", "output"],
-  ["estimate", "estimate"],
-  ["actuator", "input"],
-  ["demand", "input"],
-  ["disturbance", "disturbance"],
-  ["status", "limit"],
-]);
 
 export class Plant {
   constructor(state) {
@@ -17,9 +9,8 @@ export class Plant {
     this.signals = mapOf(state.status.signals);
     this.alarms = mapOf(state.status.alarms);
     this.cleared = mapOf(state.status.cleared);
-    this.blocks = mapOf(state.status.blocks);
+    this.rows = mapOf(state.status.variables);
     this.heldBack = mapOf(state.held_back);
-    this.links = mapOf(state.links);
     this.inAuto = state.status.mode === "auto";
   }
 
@@ -42,13 +33,11 @@ export class Plant {
   }
 
   kind(name) {
-    const kind = name.includes(".") ? undefined : KINDS.get(this.signals.get(name)?.role);
-    const bounded = ["setpoint", "target", "at_limit"].some((key) => this.has(`${name}.${key}`));
-    return kind === "limit" && !bounded ? undefined : kind;
+    return this.rows.get(name)?.kind;
   }
 
   variables(kind) {
-    return [...this.signals.keys()].filter((name) => this.kind(name) === kind);
+    return [...this.rows.keys()].filter((name) => this.kind(name) === kind);
   }
 
   settings() {
@@ -57,22 +46,16 @@ export class Plant {
 
   // The signal that tells what the plant really has.
   actual(name) {
-    return this.kind(name) === "input" ? `${name}.applied` : name;
+    return this.rows.get(name)?.actual ?? name;
   }
 
-  // The signal that is a variable's min, max, setpoint or steady: its own, or one that it follows.
+  // The signal that is a variable's min, max or setpoint: its own, or one that it follows.
   given(name, key) {
-    return this.has(`${name}.${key}`) ? `${name}.${key}` : this.links.get(`${name}.${key}`);
+    return this.rows.get(name)?.[key] ?? undefined;
   }
 
   setpoint(name) {
-    // An output of a PID block has a target only where a ratio gives its setpoint.
-    const byRatio = this.kind(name) === "output" && !this.has(`${name}.estimate`);
-    return (
-      this.given(name, "setpoint") ??
-      this.given(name, "steady") ??
-      (byRatio ? this.given(name, "target") : undefined)
-    );
+    return this.given(name, "setpoint");
   }
 
   // The value, the min and the max.

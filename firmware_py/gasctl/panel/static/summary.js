@@ -2,7 +2,7 @@
 
 import { propose } from "./dialog.js";
 import { byId, setChips, setText } from "./dom.js";
-import { duration, figure, plain } from "./numbers.js";
+import { duration, plain } from "./numbers.js";
 import { modeOffer } from "./offers.js";
 
 const MEANINGS = {
@@ -32,21 +32,6 @@ function health(plant) {
   ].flatMap(([number, what, tone]) => (number ? [[tone, `${number} ${what}`]] : []));
 }
 
-function stepTests(plant) {
-  const tests = [...plant.blocks.keys()].filter((block) => plant.has(`${block}.phase`));
-  return tests.map((block) => {
-    const left = plant.value(`${block}.remaining_s`);
-    const phase = plant.state.words.phase[plant.value(`${block}.phase`)];
-    return `step test: ${phase}${left ? `, ${duration(left)} to go` : ""}`;
-  });
-}
-
-function costs(plant) {
-  return [...plant.blocks.keys()]
-    .filter((block) => plant.has(`${block}.cost`))
-    .map((block) => `cost of ${block}: ${figure(plant.value(`${block}.cost`))}`);
-}
-
 function tell(mode, note, chips, title) {
   setText(byId("mode"), mode);
   setText(byId("mode-note"), note);
@@ -68,7 +53,7 @@ export function showLive(plant) {
   const trial = plant.status.update?.stage === "trying" ? ["an update is on trial"] : [];
   tell(
     mode,
-    [modeNote(plant), ...stepTests(plant), ...costs(plant), ...trial].join("; "),
+    [modeNote(plant), ...plant.status.headlines, ...trial].join("; "),
     chips,
     `${mode} · ${chips[0][1]}`,
   );

@@ -161,9 +161,8 @@ function others() {
 
 export function showTables(now) {
   plant = now;
-  const layout = `${plant.status.image} ${plant.links.size}`;
-  if (builtFor !== layout) {
-    [builtFor, refreshers, placed] = [layout, [], new Set()];
+  if (builtFor !== plant.status.image) {
+    [builtFor, refreshers, placed] = [plant.status.image, [], new Set()];
     byId("tables").replaceChildren(
       table("output", "Outputs", "Value", "Setpoint"),
       table("estimate", "Estimates", "Value", "Setpoint"),

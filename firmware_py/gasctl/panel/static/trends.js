@@ -90,7 +90,7 @@ function linesOf(name, futureS) {
 
 function draw() {
   if (!data) return byId("charts").replaceChildren();
-  const plans = [...plant.blocks.values()].includes("mpc");
+  const plans = plant.status.forecasts;
   const futureS = plans && plant.inAuto ? data.spanS / 2 : 0;
   byId("future-key").hidden = byId("estimate-key").hidden = !plans;
   setText(byId("future-key"), futureS ? "forecast" : "no forecast outside auto");

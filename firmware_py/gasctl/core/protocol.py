@@ -1,0 +1,25 @@
+"""What the controller needs of a block. Only a type checker imports this."""
+
+from typing import Protocol
+
+
+class Block(Protocol):
+    """A block is built from its section of the image and the table of signals."""
+
+    def observe(self) -> None:
+        """Take in the measurements, and what the plant really got. Lower blocks go first."""
+
+    def track(self, manual_too: bool) -> None:
+        """Let the next move start from what the plant really gets."""
+
+    def step(self) -> None:
+        """Write the next moves, and the block's status. Upper blocks go first."""
+
+    def save(self) -> list[float]:
+        """Return all that the block remembers, always as the same number of values."""
+
+    def restore(self, saved: list[float]) -> None:
+        """Go on from what `save` returned."""
+
+    def step_limits(self) -> list[tuple[int, float]]:
+        """Return each input's signal and its largest move in one period."""
