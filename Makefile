@@ -8,7 +8,7 @@ SEED ?= 0
 NATIVE := $(shell dpkg --print-architecture 2>/dev/null)
 ARCH ?= $(NATIVE)
 BIN := $(VENV)/bin
-CORE := setup.py $(wildcard cext/gasctl/core/* firmware_py/gasctl/core/*.py)
+CORE := setup.py $(shell find cext firmware_py/gasctl/core -name '*.pxd' -o -name '*.py')
 ARM := build/arm64 build/armhf
 ARM_TESTS := tests/test_gasctl/core/test_arm.py
 DEBS := deb-amd64 deb-arm64 deb-armhf
@@ -42,7 +42,7 @@ deb: $(filter $(DEBS),deb-$(ARCH))
 
 .SECONDEXPANSION:
 $(DEBS): deb-%: build/$$(subst $(NATIVE),native,$$*)/core/.built build/libraries/.fetched
-	$(BIN)/python tools/packaging/check_core.py $* $(<D)/firmware_py/gasctl/core/*.so
+	$(BIN)/python tools/packaging/check_core.py $* $$(find $(<D)/firmware_py -name '*.so')
 	$(BIN)/python tools/packaging/build_deb.py $* $(<D) build/libraries dist
 
 fuzz: $(VENV)/.tools build/sanitized/.built
@@ -68,7 +68,8 @@ bench: $(VENV)/.peers
 	$(BIN)/python tools/benchmarks/panel.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info firmware_py/gasctl/core/*.so
+	rm -rf $(VENV) build dist *.egg-info
+	find firmware_py -name '*.so' -delete
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

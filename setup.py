@@ -4,14 +4,13 @@ import re
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError, ExecError, PlatformError
 
-TYPES = sorted(Path("cext/gasctl/core").glob("*.pxd"))
-SOURCES = {
-    f"gasctl.core.{types.stem}": f"firmware_py/gasctl/core/{types.stem}.py" for types in TYPES
-}
+TYPES = sorted(Path("cext").rglob("*.pxd"))
+MODULES = [types.relative_to("cext").with_suffix("") for types in TYPES]
+SOURCES = {".".join(module.parts): f"firmware_py/{module.as_posix()}.py" for module in MODULES}
 # Cython's own helpers, once for all modules.
 SHARED = "gasctl.core._cyutility"
 
@@ -48,7 +47,8 @@ extensions = cythonize(
 
 # The hot loops get a second copy for AVX2, chosen when the module is loaded. AVX2 has no fused
 # multiply-add, so the bits are the same. Cython has no syntax for the attribute.
-HOT = r"^static \w+ __pyx_f_\w+(Matrix_add_product|Factor_solve|Solver_violations|Surface_locate)\("
+HOT_LOOPS = {"Matrix_add_product", "Factor_solve", "Solver_violations", "Surface_locate"}
+HOT = re.compile(rf"^static \w+ __pyx_f_\w+({'|'.join(HOT_LOOPS)})\(", re.MULTILINE)
 CLONES = """\
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 __attribute__((target_clones("avx2", "default")))
@@ -56,11 +56,15 @@ __attribute__((target_clones("avx2", "default")))
 """
 # Cython 3.3 does not check this import, so Ctrl-C during it would end in a segmentation fault.
 UNCHECKED = 'inspect = PyImport_ImportModule("inspect");'
+uncloned = set(HOT_LOOPS)
 for source in (Path(name) for extension in extensions for name in extension.sources):
     code = source.read_text(encoding="utf-8")
-    code = re.sub(HOT, lambda found: CLONES + found[0], code, flags=re.MULTILINE)
+    uncloned -= set(HOT.findall(code))
+    code = HOT.sub(lambda found: CLONES + found[0], code)
     code = code.replace(UNCHECKED, f"{UNCHECKED} if (!inspect) return -1;")
     source.write_text(code, encoding="utf-8")
+if uncloned:
+    raise SystemExit(f"No AVX2 copy is made of {sorted(uncloned)}. Update HOT_LOOPS in setup.py.")
 
 
 class BuildAllOrNone(build_ext):
@@ -78,6 +82,11 @@ class BuildAllOrNone(build_ext):
 
 
 setup(
+    packages=[
+        *find_packages("firmware_py"),
+        *find_packages("tools", include=["gasctl_tools*"]),
+        "gasctl_boards",
+    ],
     ext_modules=extensions,
     cmdclass={"build_ext": BuildAllOrNone},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

@@ -11,11 +11,11 @@ import pytest
 
 import gasctl
 from gasctl.core.controller import KINDS
-from gasctl.runtime import pairs
 from gasctl.runtime.builtins import TICK_US
 from gasctl.runtime.state import State
-from gasctl_tools.bench.scenario import read_root, read_scenarios
-from gasctl_tools.bench.sim import simulate
+from gasctl.runtime.update import pairs
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import read_root, read_scenarios
 from support.machine import ROOT
 
 BLOCKS = sorted(ROOT.glob("tests/stored/*/blocks/*"))

@@ -11,7 +11,7 @@ from gasctl.cli import main
 
 def bench(kind, scenario, folder, *words, charts=False):
     """Return the exit status, the result and the trace. Charts take longer than most runs."""
-    undrawn = mock.patch("gasctl_tools.bench.charts.sections", return_value=[])
+    undrawn = mock.patch("gasctl_tools.bench.results.charts.sections", return_value=[])
     with nullcontext() if charts else undrawn:
         status = main([*map(str, (kind, scenario, "-o", folder, *words))])
     assert status != 2

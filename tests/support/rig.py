@@ -12,11 +12,11 @@ import tomli_w
 from gasctl import InputError
 from gasctl.config import Place, Table
 from gasctl.fieldbus.reader import board_from
-from gasctl.runtime.channel import ask
-from gasctl_tools.bench.cables import Cables
-from gasctl_tools.bench.plc import stand_in
-from gasctl_tools.bench.registers import Registers
-from gasctl_tools.bench.slave import Slaves
+from gasctl.runtime.service.channel import ask
+from gasctl_tools.bench.devices.cables import Cables
+from gasctl_tools.bench.devices.plc import stand_in
+from gasctl_tools.bench.devices.registers import Registers
+from gasctl_tools.bench.devices.slave import Slaves
 from support.machine import GASCTL
 
 STALL_S = 0.12

@@ -16,8 +16,8 @@ import gasctl
 from gasctl.core.image import Image
 from gasctl.record.schema import signal_table
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import read_root, read_scenarios
-from gasctl_tools.bench.sim import simulate
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import read_root, read_scenarios
 from support.machine import ROOT, output_of
 from support.maps import gp_spec
 from support.specs import example, image_of

@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from support.machine import tool
-from test_gasctl_tools.bench.test_report import QUIET
+from test_gasctl_tools.bench.results.test_report import QUIET
 
 
 @pytest.fixture(scope="module")

@@ -43,8 +43,8 @@ def test_it_holds_all_of_the_box_and_nothing_of_the_workstation(architecture, un
     private = unpack(architecture) / "usr/lib/gasctl"
     importable = {path.stem for path in private.iterdir() if path.suffix != ".dist-info"}
     assert importable == {"gasctl", "gasctl_boards", "serial", "bottle", "waitress"}
-    compiled = {path.name.split(".")[0] for path in private.glob("gasctl/core/*.abi3.so")}
-    assert compiled == {"_cyutility", *(path.stem for path in ROOT.glob("cext/gasctl/core/*.pxd"))}
+    compiled = [path.name.split(".")[0] for path in private.glob("gasctl/core/**/*.abi3.so")]
+    assert sorted(compiled) == sorted(["_cyutility", *(p.stem for p in ROOT.glob("cext/**/*.pxd"))])
     assert (private / "gasctl/panel/static/index.html").exists()
     assert (private / "gasctl_boards/profiles/abb-acs355.toml").exists()
     assert not list(private.rglob("*.pyc"))

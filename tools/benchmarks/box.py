@@ -31,15 +31,15 @@ from gasctl.fieldbus.codec import GOOD
 from gasctl.fieldbus.master import Poll, connected
 from gasctl.fieldbus.reader import board_from
 from gasctl.fieldbus.rtu import wire_s
-from gasctl.runtime.pace import LOCKSTEP_ADDRESS
+from gasctl.runtime.control.pace import LOCKSTEP_ADDRESS
 from gasctl_tools import examples
-from gasctl_tools.bench.cables import Cables
-from gasctl_tools.bench.faults import Dice
-from gasctl_tools.bench.registers import Registers
-from gasctl_tools.bench.replies import build_pdu
-from gasctl_tools.bench.scenario import Scenario, read_scenario
-from gasctl_tools.bench.slave import Slaves
-from gasctl_tools.bench.world import World
+from gasctl_tools.bench.devices.cables import Cables
+from gasctl_tools.bench.devices.registers import Registers
+from gasctl_tools.bench.devices.replies import build_pdu
+from gasctl_tools.bench.devices.slave import Slaves
+from gasctl_tools.bench.runners.world import World
+from gasctl_tools.bench.scenario.faults import Dice
+from gasctl_tools.bench.scenario.reader import Scenario, read_scenario
 
 ROUNDS = 15
 BAUD = 19200

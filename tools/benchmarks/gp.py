@@ -15,9 +15,9 @@ from gasctl.commands.layout import columns
 from gasctl.core.controller import Controller
 from gasctl.core.image import Image
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import Scenario, read_scenario
-from gasctl_tools.bench.sim import simulate
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import Scenario, read_scenario
 from gasctl_tools.design.gp.search import latin_hypercube
 
 # The peers are not installed; mypy knows them by their path from tools/.

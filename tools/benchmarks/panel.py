@@ -31,10 +31,10 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 from benchmarks.box import Bench, bench
 from gasctl.core.image import Image
 from gasctl.record.reader import opened
-from gasctl.runtime.channel import ask
+from gasctl.runtime.service.channel import ask
 from gasctl_tools import examples
-from gasctl_tools.bench.hil import gasctl_process
-from gasctl_tools.bench.scenario import read_scenario
+from gasctl_tools.bench.runners.hil import gasctl_process
+from gasctl_tools.bench.scenario.reader import read_scenario
 
 CLIENTS = 20
 LIFE_S = (0.2, 1.5)  # of a panel that is killed, after it has begun to serve

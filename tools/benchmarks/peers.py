@@ -14,7 +14,7 @@ import osqp
 import piqp
 from scipy import sparse
 
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.qp import Program, solver_of
 
 clock = time.perf_counter_ns

@@ -11,8 +11,8 @@ from gasctl.cli import core_kind
 from gasctl.commands.layout import columns
 from gasctl.runtime.builtins import TICK_US
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import Scenario, read_scenario
-from gasctl_tools.bench.sim import simulate
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import Scenario, read_scenario
 from gasctl_tools.bench.trace import TRUE, Trace
 
 EXAMPLES = ("gasifier", "updraft", "cfb", "downdraft")

@@ -13,9 +13,9 @@ import tomli_w
 
 from gasctl.core.mpc import Mpc
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import read_scenario
-from gasctl_tools.bench.sim import simulate
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import read_scenario
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.qp import Program

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from gasctl.cli import core_kind
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 
 sys.path.append(str(Path(__file__).parents[1]))
 

@@ -26,9 +26,9 @@ from gasctl.core.image import Image
 from gasctl.core.mpc import Mpc
 from gasctl.core.signals import ACTUATOR, DISTURBANCE, MEASUREMENT, SETTING
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import Scenario, read_scenario
-from gasctl_tools.bench.sim import simulate
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import Scenario, read_scenario
 
 # The peers are not installed; mypy knows them by their path from tools/.
 sys.path.append(str(Path(__file__).resolve().parents[1]))

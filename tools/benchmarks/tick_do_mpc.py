@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.mpc.prediction import Prediction, predict
 from gasctl_tools.design.mpc.variables import MpcSpec, Output
 from gasctl_tools.design.variables import Bounded

@@ -15,7 +15,7 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.mpc.block import MpcBlock
 from gasctl_tools.design.mpc.estimator import design_estimator

@@ -12,6 +12,6 @@ cd "$2"
 LDSHARED="$CC -shared" "$python" setup.py build_ext --build-lib firmware_py >build.log 2>&1 || true
 
 # setup.py falls back to the plain files, which here would test nothing.
-for types in cext/gasctl/core/*.pxd; do
-    [ -e "firmware_py/gasctl/core/$(basename "$types" .pxd).abi3.so" ] || { cat build.log; exit 1; }
+for types in $(cd cext && find gasctl -name '*.pxd'); do
+    [ -e "firmware_py/${types%.pxd}.abi3.so" ] || { cat build.log; exit 1; }
 done

@@ -29,7 +29,8 @@ def import_core() -> None:
         return _emptied(values)
 
     with mock.patch.object(array, "array", exact):
-        importlib.import_module("gasctl")
+        for module in importlib.import_module("gasctl.core.controller").KINDS.values():
+            importlib.import_module(module)
 
 
 def _emptied(values: array.array[Any]) -> array.array[Any]:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import math
+import sys
+from importlib import import_module
 from random import Random
+from types import SimpleNamespace
 from unittest import mock
 
 from gasctl.core.controller import KINDS, Controller
@@ -23,9 +26,9 @@ def exercise(data: bytes, random: Random) -> str:
         if b"self-test" not in str(error).encode():  # raises if it cannot be printed
             return "refused"
         # Whoever crafts an image can craft its vectors too, so the self-test guards no memory.
-        untested = {name: (kind[0], lambda *_: None) for name, kind in KINDS.items()}
+        untested = {m: SimpleNamespace(build=import_module(m).build) for m in KINDS.values()}
         try:
-            with mock.patch.dict(KINDS, untested):
+            with mock.patch.dict(sys.modules, untested):
                 controller, outcome = Controller(Image(data, "mutant")), "run without self-test"
         except InputError:
             return "refused"

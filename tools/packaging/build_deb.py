@@ -45,11 +45,12 @@ def add_python(private: Path, core: Path, libraries: Path) -> None:
     shutil.copytree(libraries, private, ignore=LEFT_OUT)
     shutil.copytree(ROOT / "firmware_py/gasctl", private / "gasctl", ignore=LEFT_OUT)
     shutil.copytree(ROOT / "board_configs", private / "gasctl_boards", ignore=LEFT_OUT)
-    modules = list(core.glob("firmware_py/gasctl/core/*.abi3.so"))
+    built = core / "firmware_py"
+    modules = list(built.glob("gasctl/core/**/*.abi3.so"))
     if not modules:
         sys.exit(f"{core}: there is no compiled core. Use `make deb`.")
     for module in modules:
-        shutil.copy(module, private / "gasctl/core")
+        shutil.copy(module, private / module.relative_to(built))
 
 
 def copyright_text(libraries: Path) -> str:

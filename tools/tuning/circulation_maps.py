@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from gasctl.cli import main as gasctl
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 from gasctl_tools.plants import PLANTS
 from tuning.circulation_logs import DEMONSTRATION, GASIFIER, OUTPUT, PILOT, Campaign, write_log
 

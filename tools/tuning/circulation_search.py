@@ -15,11 +15,11 @@ from pathlib import Path
 
 import tomli_w
 
-from gasctl_tools.bench.scenario import Scenario
-from gasctl_tools.bench.scores import score
-from gasctl_tools.bench.sim import simulate
-from gasctl_tools.bench.study import read_study
-from gasctl_tools.bench.yardstick import Yardstick
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.runners.study import read_study
+from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.scoring.scores import score
+from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import parse_spec
 

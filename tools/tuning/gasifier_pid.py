@@ -21,12 +21,12 @@ import numpy as np
 import tomli_w
 from scipy.optimize import Bounds, minimize
 
-from gasctl_tools.bench.scenario import Scenario
-from gasctl_tools.bench.scores import Scores, score
-from gasctl_tools.bench.sim import simulate
-from gasctl_tools.bench.study import read_study
-from gasctl_tools.bench.yardstick import Yardstick
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.runners.study import read_study
+from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.scoring.scores import Scores, score
+from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import parse_spec
 from gasctl_tools.plants.dfb.plant import AIR_STAGES, DualFluidizedBed, steady_circulation

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gasctl.blocks.view import Symptom, View
-from gasctl.core.doubts import DOUBT_NAMES
 from gasctl.core.image import Section
+from gasctl.core.staged.doubts import DOUBT_NAMES
 
 
 class StagedView(View):

@@ -7,9 +7,9 @@ import tomllib
 from collections.abc import Iterator, Mapping
 
 from gasctl.core.image import Image
+from gasctl.runtime.control.settings import Settings
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.pairs import BOARD, Pair
-from gasctl.runtime.settings import Settings
+from gasctl.runtime.update.pairs import BOARD, Pair
 
 LONGEST = 60  # characters of a value
 

@@ -47,13 +47,13 @@ def _new_password() -> str:
 
 def panel(args: argparse.Namespace) -> int:
     if args.set_password:
-        from gasctl.panel import password
+        from gasctl.panel.web import password
 
         print(f"The password's hash is in {password.store(args.state, _new_password())}.")
         return 0
 
-    from gasctl.panel.address import Address
     from gasctl.panel.server import serve
+    from gasctl.panel.web.address import Address
 
     serve(args.state, Address.parse(args.listen, args.host))
     return 0

@@ -56,8 +56,8 @@ def _run(args: argparse.Namespace) -> int:
         raise InputError("run: IMAGE and --board go together. Give both, or use `gasctl activate`.")
     image = ImageFile(args.image) if args.image else None
     # Only now, so that these modules reuse the memory that loading the image took.
-    from gasctl.runtime.pairs import read_pair
-    from gasctl.runtime.run import Options, run
+    from gasctl.runtime.service.run import Options, run
+    from gasctl.runtime.update.pairs import read_pair
 
     options = {k: value for k, value in vars(args).items() if k not in ("action", "image", "board")}
     return run(read_pair(image, args.board) if image else None, Options(**options))

@@ -20,14 +20,14 @@ from gasctl.config import Place
 from gasctl.core.errors import InputError
 from gasctl.files import as_owner_of
 from gasctl.record.image_file import ImageFile
-from gasctl.runtime import pairs
-from gasctl.runtime.channel import Message, ask
 from gasctl.runtime.fit import doubts
-from gasctl.runtime.pairs import Pair, Pointer
-from gasctl.runtime.rewiring import needs_monitor
+from gasctl.runtime.service.channel import Message, ask
 from gasctl.runtime.state import read_settings, try_lock
-from gasctl.runtime.station import ACTIVE, FAILED
-from gasctl.runtime.trial import TRIAL_TICKS
+from gasctl.runtime.update import pairs
+from gasctl.runtime.update.pairs import Pair, Pointer
+from gasctl.runtime.update.rewiring import needs_monitor
+from gasctl.runtime.update.station import ACTIVE, FAILED
+from gasctl.runtime.update.trial import TRIAL_TICKS
 
 LOCK = "update-lock"
 START_S = 30.0  # for a `run` that holds the folder to open its socket

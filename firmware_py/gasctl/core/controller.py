@@ -2,53 +2,23 @@
 
 from gasctl.core.errors import InputError
 from gasctl.core.image import HUGE, Image, Section, read_image
-from gasctl.core.mpc import Mpc
-from gasctl.core.pid import Pid
-from gasctl.core.selftest import check_gp, check_mpc
 from gasctl.core.signals import ACTUATOR, DEMAND, DISTURBANCE, MEASUREMENT, SETTING, Signals
-from gasctl.core.step_test import StepTest
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping, Sequence
 
-    from gasctl.core.extremum import Extremum
-    from gasctl.core.gp import Gp
     from gasctl.core.protocol import Block
-    from gasctl.core.staged import Staged
 
-    Builder = Callable[[Section, Signals], Block]
-
-
-def build_extremum(section: Section, signals: Signals) -> "Extremum":
-    """Load its modules only for an image that needs them."""
-    from gasctl.core.extremum import Extremum
-
-    return Extremum(section, signals)
-
-
-def build_gp(section: Section, signals: Signals) -> "Gp":
-    """Load its six modules only for an image that needs them."""
-    from gasctl.core.gp import Gp
-
-    return Gp(section, signals)
-
-
-def build_staged(section: Section, signals: Signals) -> "Staged":
-    """Load its modules only for an image that needs them."""
-    from gasctl.core.staged import Staged
-
-    return Staged(section, signals)
-
-
-# Each kind of block: its class, and its self-test if it has matrices to test.
-KINDS: "dict[str, tuple[Builder, Callable[[Section], None] | None]]" = {
-    "extremum": (build_extremum, None),
-    "gp": (build_gp, check_gp),
-    "mpc": (Mpc, check_mpc),
-    "pid": (Pid, None),
-    "staged": (build_staged, None),
-    "step_test": (StepTest, None),
+# The module of each kind of block, which is imported only if an image needs it. It has
+# `build(section, signals)`, and `self_test(section)` if there are matrices to test.
+KINDS = {
+    "extremum": "gasctl.core.extremum",
+    "gp": "gasctl.core.gp",
+    "mpc": "gasctl.core.mpc",
+    "pid": "gasctl.core.pid",
+    "staged": "gasctl.core.staged",
+    "step_test": "gasctl.core.step_test",
 }
 MAX_BLOCKS = 32
 NAN = float("nan")
@@ -85,18 +55,18 @@ class Controller:
         root.require(0 < len(described) <= MAX_BLOCKS, "blocks", "are too many or too few")
         self.block_names = [record["name"] for record in described]
         self.block_kinds = [record["kind"] for record in described]
-        self.blocks = []
+        self.blocks: "list[Block]" = []
         for record in described:
             if record["kind"] not in KINDS:
                 raise InputError(
                     f"{image.source}: block {record['name']} is of the kind '{record['kind']}', "
                     "which this gasctl does not know. Upgrade gasctl."
                 )
-            kind, self_test = KINDS[record["kind"]]
+            kind = __import__(KINDS[record["kind"]], None, None, ["build"])
             section = root.part("block").part(record["name"])
-            if self_test:  # first, so that its solvers are gone before the block's are built
-                self_test(section)
-            self.blocks.append(kind(section, self.signals))
+            if hasattr(kind, "self_test"):  # first, so that its solvers go before the block's come
+                kind.self_test(section)
+            self.blocks.append(kind.build(section, self.signals))
         for name in self.named(ACTUATOR, DEMAND):
             root.require(name + ".applied" in self.positions, "signals", f"lack {name}.applied")
         for name in self.block_names:

@@ -1,12 +1,14 @@
 """Replays the vectors in an image, whose answers came from DAQP and from float64."""
 
 from gasctl.core.errors import InputError
-from gasctl.core.explicit import Explicit
 from gasctl.core.image import FULL_SCALE, Section, doubles
 from gasctl.core.kalman import Kalman
 from gasctl.core.qp import Solver
 from gasctl.core.status import OPTIMAL, STATUS_NAMES
-from gasctl.core.surface import Surface
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 MAX_VECTORS = 64
 MAX_WORK = 3 * 10**10  # iterations times matrix entries, over all QPs of an image
@@ -31,10 +33,12 @@ def compare(section: Section, vector: int, found: "list[float]") -> None:
             raise failure(section, f"it gave {found[i]} for {expected[vector * count + i]}")
 
 
-def check_solver(section: Section, stored: "Section | None" = None) -> None:
-    """Solve the stored problems of a QP, and look them up in its explicit form if it has one."""
+def check_solver(
+    section: Section, table: "Callable[[Solver], Callable[[], bool]] | None" = None
+) -> None:
+    """Solve the stored problems of a QP, and look them up in its `table` if it has one."""
     solver = Solver(section)
-    explicit = Explicit(stored, solver) if stored else None
+    look_up = table(solver) if table else None
     test = section.part("test")
     vectors = test.size("vectors", 1, MAX_VECTORS)
     width = solver.parameters
@@ -52,7 +56,7 @@ def check_solver(section: Section, stored: "Section | None" = None) -> None:
         if status != OPTIMAL:
             raise failure(section, f"the solver ended in '{STATUS_NAMES[status]}'")
         compare(section, k, list(out))
-        if explicit and explicit.run():
+        if look_up and look_up():
             compare(section, k, list(solver.result))
 
 
@@ -71,24 +75,3 @@ def check_kalman(section: Section) -> None:
             kalman.good[j] = 1
         kalman.update()
         compare(section, k, list(kalman.state))
-
-
-def check_gp(section: Section) -> None:
-    """Test the mean and the variance of a `gp` block's map."""
-    own = section.part("surface")
-    surface = Surface(own)
-    width = surface.drives
-    vectors = own.part("test").size("vectors", 1, MAX_VECTORS)
-    inputs = own.part("test").numbers("inputs", vectors * width)
-    for k in range(vectors):
-        compare(own, k, surface.predict(inputs[k * width : (k + 1) * width])[:2])
-
-
-def check_mpc(section: Section) -> None:
-    """Test the filter and the QPs of an `mpc` block."""
-    check_kalman(section.part("observer").part("kalman"))
-    check_solver(section.part("target").part("qp"))
-    explicit = section.size("region_signal", -1, FULL_SCALE) >= 0
-    check_solver(section.part("plan"), section.part("explicit") if explicit else None)
-    if len(section.part("target").indices("ratio_rows", -1, FULL_SCALE)):
-        check_solver(section.part("loose_plan"))

@@ -13,16 +13,16 @@ from typing import Any
 
 from waitress.server import create_server
 
-from gasctl.panel.address import Address
-from gasctl.panel.changes import Changes
-from gasctl.panel.forecast import Forecaster
-from gasctl.panel.gate import Gate
-from gasctl.panel.guard import Guard
-from gasctl.panel.history import History
-from gasctl.panel.outlook import Outlook
-from gasctl.panel.routes import Routes
+from gasctl.panel.forecast.outlook import Outlook
+from gasctl.panel.forecast.twin import Forecaster
+from gasctl.panel.trends.history import History
 from gasctl.panel.watch import Watch
-from gasctl.runtime.channel import ask
+from gasctl.panel.web.address import Address
+from gasctl.panel.web.changes import Changes
+from gasctl.panel.web.gate import Gate
+from gasctl.panel.web.guard import Guard
+from gasctl.panel.web.routes import Routes
+from gasctl.runtime.service.channel import ask
 
 MAX_REQUEST_BYTES = 16 * 1024
 ANSWER_S = 40.0  # more than the controller's own patience, so that its word on a change arrives

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from gasctl.core.errors import InputError
-from gasctl.panel.outlook import Outlook
-from gasctl.runtime.channel import Message
+from gasctl.panel.forecast.outlook import Outlook
+from gasctl.runtime.service.channel import Message
 
 POLL_S = 0.5
 SILENT_S = 5.0  # without an answer for so long, the values are stale

@@ -10,8 +10,8 @@ from gasctl.core.controller import Controller
 from gasctl.core.signals import ACTUATOR, SETTING
 from gasctl.fieldbus.board import Board, Point
 from gasctl.runtime import builtins
-from gasctl.runtime.alarms import bridge_s
-from gasctl.runtime.guards import spike_s
+from gasctl.runtime.control.alarms import bridge_s
+from gasctl.runtime.control.guards import spike_s
 
 LONGEST_TIMEOUT_S = 3.0  # with the second between two beats, this is a silence
 

@@ -12,12 +12,12 @@ from gasctl.fieldbus.master import Lines
 from gasctl.fieldbus.rtu import RtuLine
 from gasctl.fieldbus.tcp import TcpLine
 from gasctl.record.image_file import ImageFile
-from gasctl.runtime import pairs
+from gasctl.runtime.control.modes import ModeRefusedError
+from gasctl.runtime.control.pace import RealTime
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.modes import ModeRefusedError
-from gasctl.runtime.pace import RealTime
-from gasctl.runtime.run import control
-from gasctl.runtime.station import Station
+from gasctl.runtime.service.run import control
+from gasctl.runtime.update import pairs
+from gasctl.runtime.update.station import Station
 from support.bad_days.story import board_of, spec_of
 from support.specs import image_of
 

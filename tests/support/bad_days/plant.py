@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 
 from gasctl.fieldbus.request import ILLEGAL_ADDRESS, RefusedError
-from gasctl_tools.bench.plc import Plc, Program
-from gasctl_tools.bench.registers import Registers
+from gasctl_tools.bench.devices.plc import Plc, Program
+from gasctl_tools.bench.devices.registers import Registers
 
 RIVAL_BEAT_S = 0.5
 

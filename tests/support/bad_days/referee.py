@@ -4,7 +4,7 @@ import math
 from collections import defaultdict, deque
 from typing import NamedTuple
 
-from gasctl_tools.bench.registers import TABLE_OF
+from gasctl_tools.bench.devices.registers import TABLE_OF
 from support.bad_days.story import SAFE, STEP
 
 LONGEST_MOMENT_S = 4.0  # from a reading to the write that rests on it

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from gasctl.runtime.modes import Mode
+from gasctl.runtime.control.modes import Mode
 from support import rig
 from support.bad_days.box import Box
 from support.bad_days.plant import Plant

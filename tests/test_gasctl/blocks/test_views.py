@@ -9,7 +9,7 @@ from gasctl.blocks.variables import variables_of
 from gasctl.commands.operate import _variable_rows
 from gasctl.core.controller import KINDS
 from gasctl.record.image_file import ImageFile
-from gasctl.runtime.alarms import block_faults
+from gasctl.runtime.control.alarms import block_faults
 from gasctl_tools.design import spec
 from support.machine import ROOT
 from support.specs import example, image_of

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 
 from gasctl.fieldbus.master import Poll, connected
-from gasctl_tools.bench.faults import BUS_KINDS
+from gasctl_tools.bench.scenario.faults import BUS_KINDS
 from support.rig import Rig, Script
 
 SERIAL, TCP = {"port": "none"}, {"host": "127.0.0.1"}

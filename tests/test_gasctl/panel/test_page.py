@@ -8,15 +8,15 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from gasctl.panel import password
-from gasctl.runtime.channel import ask, listening
+from gasctl.panel.web import password
+from gasctl.runtime.service.channel import ask, listening
 from support.machine import GASCTL
 from support.rig import Box, Rig, running, until
 from support.specs import edited, example, image_of, quickened
 from support.wire import cable
 from test_gasctl.panel import served
 from test_gasctl.panel.served import PASSWORD, Stub, serving
-from test_gasctl_tools.bench.test_report import MARKUP
+from test_gasctl_tools.bench.results.test_report import MARKUP
 
 expect.set_options(timeout=60_000)
 

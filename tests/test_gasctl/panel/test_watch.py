@@ -4,11 +4,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gasctl import InputError
-from gasctl.panel.changes import Changes
-from gasctl.panel.gate import TooSoonError
-from gasctl.panel.metrics import exposition
-from gasctl.panel.outlook import Outlook
+from gasctl.panel.forecast.outlook import Outlook
 from gasctl.panel.watch import View, Watch
+from gasctl.panel.web.changes import Changes
+from gasctl.panel.web.gate import TooSoonError
+from gasctl.panel.web.metrics import exposition
 from test_gasctl.panel.served import Clock, Stub, signal, status
 
 FORECAST = {"time_s": [10.0], "signals": {"level": [1.6]}, "held_back": {}}

@@ -12,14 +12,14 @@ from gasctl.record.image_file import ImageFile
 from gasctl.record.recorder import BATCH_BYTES, Recorder
 from gasctl.record.schema import Event
 from gasctl.record.store import Store
+from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.station import this_run
-from gasctl.runtime.supervisor import Supervisor
+from gasctl.runtime.update.station import this_run
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import read_scenario
-from gasctl_tools.bench.sim import DirectLine
-from gasctl_tools.bench.wiring import Wiring
-from gasctl_tools.bench.world import World
+from gasctl_tools.bench.devices.wiring import Wiring
+from gasctl_tools.bench.runners.sim import DirectLine
+from gasctl_tools.bench.runners.world import World
+from gasctl_tools.bench.scenario.reader import read_scenario
 from support.rig import until
 from support.specs import edited, example, image_of
 

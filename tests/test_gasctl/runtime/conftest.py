@@ -4,10 +4,10 @@ import pytest
 
 from gasctl.fieldbus.master import Lines, connected
 from gasctl.record.image_file import ImageFile
+from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.pairs import read_pair
-from gasctl.runtime.station import Station
-from gasctl.runtime.supervisor import Supervisor
+from gasctl.runtime.update.pairs import read_pair
+from gasctl.runtime.update.station import Station
 from support.rig import Rig
 from support.specs import edited, example
 

@@ -5,8 +5,8 @@ import pytest
 
 from gasctl import InputError
 from gasctl.config import Place
-from gasctl.core.explicit import Explicit
 from gasctl.core.image import Image, Section
+from gasctl.core.mpc.explicit import Explicit
 from gasctl.core.qp import Solver
 from gasctl_tools.design.container import pack
 from gasctl_tools.design.explicit import Budget, design_explicit

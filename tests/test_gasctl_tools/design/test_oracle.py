@@ -8,8 +8,8 @@ import pytest
 import tomli_w
 
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import read_scenario
-from gasctl_tools.bench.sim import simulate
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import read_scenario
 from gasctl_tools.bench.trace import Trace
 from support import oracle
 from support.specs import edited

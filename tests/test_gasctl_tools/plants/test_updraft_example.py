@@ -5,8 +5,8 @@ import pytest
 
 import gasctl
 from gasctl_tools import examples
-from gasctl_tools.bench.scenario import read_scenario
-from gasctl_tools.bench.sim import simulate
+from gasctl_tools.bench.runners.sim import simulate
+from gasctl_tools.bench.scenario.reader import read_scenario
 from support.bench import bench, failures
 from support.specs import edited, example
 

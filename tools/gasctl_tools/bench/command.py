@@ -19,7 +19,7 @@ from gasctl_tools import examples
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
-    from gasctl_tools.bench.study import Outcome
+    from gasctl_tools.bench.runners.study import Outcome
 
 USUAL_SPEED, MAX_SPEED = 25, 1000
 
@@ -33,8 +33,15 @@ def _bench(
 ) -> int:
     from tqdm import tqdm
 
-    from gasctl_tools.bench import hil, report, sim
-    from gasctl_tools.bench.study import Outcome, judge, judge_reruns, read_study, run_repeats
+    from gasctl_tools.bench.results import report
+    from gasctl_tools.bench.runners import hil, sim
+    from gasctl_tools.bench.runners.study import (
+        Outcome,
+        judge,
+        judge_reruns,
+        read_study,
+        run_repeats,
+    )
 
     started = time.monotonic()
     study = read_study(scenario_file, board)
@@ -76,10 +83,10 @@ def _bench(
 
 
 def _plant(args: argparse.Namespace) -> int:
-    from gasctl_tools.bench import report
-    from gasctl_tools.bench.live import serve_live
-    from gasctl_tools.bench.scenario import read_scenario
-    from gasctl_tools.bench.study import Outcome, Study, judge
+    from gasctl_tools.bench.results import report
+    from gasctl_tools.bench.runners.live import serve_live
+    from gasctl_tools.bench.runners.study import Outcome, Study, judge
+    from gasctl_tools.bench.scenario.reader import read_scenario
 
     started = time.monotonic()
     scenario = replace(read_scenario(args.scenario, args.board), name="")
@@ -116,7 +123,7 @@ def _live_demo(args: argparse.Namespace) -> int:
         Place("--speed").refuse(f"{speed:g} is out of range", f"Choose from 1 to {MAX_SPEED}.")
     if not 0 <= (args.port or 0) <= 65535:
         Place("--port").refuse(f"{args.port} is no port", "Choose from 1024 to 65535.")
-    from gasctl_tools.bench.playground import play
+    from gasctl_tools.bench.runners.playground import play
 
     return play(speed, args.port or 0)
 

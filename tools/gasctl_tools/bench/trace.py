@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from gasctl.record.export import csv_lines
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 
 TIME = "time_s"
 TRUE = ".true"  # the suffix of what the plant knows and the controller does not

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from gasctl.core.image import FORMAT, MAGIC, PREFIX_BYTES
 
-Matrix: TypeAlias = NDArray[np.float64]
 # Named arrays, nested in sections. A Python int is an array of one.
 Arrays: TypeAlias = Mapping[str, "Arrays | NDArray[Any] | int"]
 
@@ -21,11 +20,6 @@ Arrays: TypeAlias = Mapping[str, "Arrays | NDArray[Any] | int"]
 def integers(values: ArrayLike) -> NDArray[np.int32]:
     """Return values as they are stored for sizes and positions."""
     return np.asarray(values, dtype=np.int32)
-
-
-def doubles(values: ArrayLike) -> Matrix:
-    """Return values as they are stored for numbers."""
-    return np.asarray(values, dtype=np.float64)
 
 
 def _flatten(arrays: Arrays, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:

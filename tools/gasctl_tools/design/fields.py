@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from gasctl.config import MAX_MAGNITUDE, Table, checked_number
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.variables import Given, Variable
 
 MOST = 30  # of each kind of variable in a block

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.core.image import FULL_SCALE
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import Arrays, integers
 
 HEADROOM = 2  # a count holds at least this many times its signal's range
 TRANSIENT_TICKS = 2000

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.arrays import doubles
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.signals import SignalTable
 from gasctl_tools.design.variables import Bounded, Variable
 

@@ -6,7 +6,8 @@ import numpy as np
 
 import gasctl
 from gasctl.core.image import MAX_BYTES, Image
-from gasctl_tools.design.container import doubles, pack
+from gasctl_tools.arrays import doubles
+from gasctl_tools.design.container import pack
 from gasctl_tools.design.spec import Spec
 
 

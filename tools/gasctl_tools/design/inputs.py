@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from gasctl.config import Table
 from gasctl.core.signals import ACTUATOR, APPLIED, SETTING
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.arrays import doubles
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fields import variable
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.signals import Signal, SignalTable, signal_of

@@ -10,7 +10,8 @@ from scipy import linalg, sparse
 
 from gasctl.core.image import HUGE, Image, Section
 from gasctl.core.qp import MAX_ITERATIONS, MAX_PARAMETERS, MAX_ROWS, Solver
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers, pack
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import Arrays, integers, pack
 
 # The smallest eigenvalue, after scaling H to a unit diagonal, that counts as positive.
 CONVEX = 1e-14

@@ -21,7 +21,8 @@ from gasctl.core.signals import (
     STATUS,
 )
 from gasctl.runtime.builtins import RESERVED
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.arrays import doubles
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.variables import Variable
 
 

@@ -12,8 +12,9 @@ from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT
 from gasctl.core.step_test import MAX_HOLD_TICKS, MAX_HOLDS
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fields import ANY, variable, variable_tables
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import KEYS, input_signals, planless_arrays, read_input

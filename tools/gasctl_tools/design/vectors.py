@@ -6,7 +6,8 @@ import numpy as np
 import qpsolvers
 from scipy import linalg
 
-from gasctl_tools.design.container import Arrays, Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import Arrays
 from gasctl_tools.design.qp import Program, gram_form
 
 VECTORS = 6

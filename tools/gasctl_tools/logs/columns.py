@@ -12,20 +12,20 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gasctl_tools.design.container import Matrix
-from gasctl_tools.logs import clock
-from gasctl_tools.logs.layout import Layout, Row, Source, find_layout
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.logs.formats.layout import Layout, Row, Source, find_layout
+from gasctl_tools.logs.formats.numbers import Marks, Numbers
+from gasctl_tools.logs.formats.table import check_length, check_width, read_rows
+from gasctl_tools.logs.formats.text import text_source
+from gasctl_tools.logs.formats.workbook import workbook_source
 from gasctl_tools.logs.limits import FEWEST_ROWS, HEAD_ROWS, MAX_BYTES
 from gasctl_tools.logs.names import Heading, matches, pick
 from gasctl_tools.logs.notes import Notes
-from gasctl_tools.logs.numbers import Marks, Numbers
 from gasctl_tools.logs.options import MARKS, LogOptions
 from gasctl_tools.logs.own import APPLIED, OWN_TIME, as_received, is_own, received
-from gasctl_tools.logs.stamps import Stamps
-from gasctl_tools.logs.table import check_length, check_width, read_rows
-from gasctl_tools.logs.text import text_source
-from gasctl_tools.logs.time_columns import newest_first, time_columns
-from gasctl_tools.logs.workbook import workbook_source
+from gasctl_tools.logs.time import clock
+from gasctl_tools.logs.time.stamps import Stamps
+from gasctl_tools.logs.time.time_columns import newest_first, time_columns
 
 
 @dataclass(frozen=True)

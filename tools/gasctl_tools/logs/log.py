@@ -9,7 +9,7 @@ from pathlib import PurePath
 import numpy as np
 
 from gasctl.config import Place
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 
 
 @dataclass(frozen=True)

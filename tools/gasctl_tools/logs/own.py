@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 from gasctl_tools.logs.names import Heading
 
 OWN_TIME = "time_s"  # plant time, unlike time.utc, which under lockstep is the bench's

@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from gasctl.config import Place
-from gasctl_tools.design.container import Matrix
-from gasctl_tools.logs.clock import last_known, middle_of
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.logs.cleaning.grid import Grid, grid_of, period_of
+from gasctl_tools.logs.cleaning.repeats import find_repeats, warning_of
 from gasctl_tools.logs.columns import Series, Table, Wanted, read_table
-from gasctl_tools.logs.grid import Grid, grid_of, period_of
 from gasctl_tools.logs.limits import FEWEST_ROWS
 from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.logs.notes import Notes
 from gasctl_tools.logs.options import LogOptions
-from gasctl_tools.logs.order import LONG, Mask, Timeline, in_order
-from gasctl_tools.logs.repeats import find_repeats, warning_of
+from gasctl_tools.logs.time.clock import last_known, middle_of
+from gasctl_tools.logs.time.order import LONG, Mask, Timeline, in_order
 
 
 def _timeline(table: Table, notes: Notes) -> Timeline:

@@ -1,4 +1,4 @@
-"""Solves a small parametric QP in advance, for gasctl.core.explicit."""
+"""Solves a small parametric QP in advance, for gasctl.core.mpc.explicit."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.config import Place, Table
-from gasctl.core.explicit import MAX_REGIONS, MAX_USED
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl.core.mpc.explicit import MAX_REGIONS, MAX_USED
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.explicit.regions import Explorer, TooManyRegionsError
 from gasctl_tools.design.explicit.tree import search_tree
 from gasctl_tools.design.qp import Program

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, spatial
 
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.qp import Program, gram_of, solver_of
 
 SAMPLES = 20_000

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gasctl_tools.design.container import Arrays, Matrix, integers
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.design.container import Arrays, integers
 
 FEW = 2
 DEEPEST = 12

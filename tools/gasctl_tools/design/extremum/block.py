@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gasctl.config import Table
-from gasctl.core.cost import MAX_FACTORS
+from gasctl.core.extremum.cost import MAX_FACTORS
 from gasctl.core.image import FULL_SCALE, Section
 from gasctl.core.signals import MEASUREMENT, SETTING
+from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.extremum.reader import Input, read_extremum
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import input_signals, planless_arrays

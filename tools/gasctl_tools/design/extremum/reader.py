@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from gasctl.config import MAX_MAGNITUDE, Place, Table, nearest
-from gasctl.core.cost import MAX_FACTORS, MAX_TERMS
-from gasctl.core.extremum import MAX_HOLD_TICKS, MAX_INPUTS, MAX_MEMORY, MIN_MEMORY
-from gasctl.core.guesses import MAX_LOADS
+from gasctl.core.extremum.block import MAX_HOLD_TICKS, MAX_INPUTS, MAX_MEMORY, MIN_MEMORY
+from gasctl.core.extremum.cost import MAX_FACTORS, MAX_TERMS
+from gasctl.core.extremum.guesses import MAX_LOADS
 from gasctl_tools.design.fields import ANY, variable, variable_tables
 from gasctl_tools.design.inputs import KEYS, read_input
 from gasctl_tools.design.variables import Moved, Variable

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT
+from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.gp import search
 from gasctl_tools.design.gp.reader import read_gp

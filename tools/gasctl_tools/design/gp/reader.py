@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.config import Place, Table, checked_number
-from gasctl.core.search import MAX_STARTS
-from gasctl.core.surface import MAX_DRIVES, MAX_POINTS
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl.core.gp.search import MAX_STARTS
+from gasctl.core.gp.surface import MAX_DRIVES, MAX_POINTS
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.fields import ANY, MOST, given, variable, variable_tables
 from gasctl_tools.design.gp.regression import Map
 from gasctl_tools.design.inputs import KEYS, read_input, read_min_flow

@@ -7,7 +7,8 @@ import math
 import numpy as np
 from scipy import linalg
 
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.gp.reader import GpSpec
 from gasctl_tools.design.signals import SignalTable

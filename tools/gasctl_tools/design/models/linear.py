@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from gasctl.config import Place, Table
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 
 MAX_STATES = 200
 MAX_DELAY_PERIODS = 1000

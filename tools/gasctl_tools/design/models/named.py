@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasctl.config import Table, nearest
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models.linear import Channel, Frame, Model, assemble
 from gasctl_tools.plants import EQUATIONS
 from gasctl_tools.plants.interface import PlantError

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasctl.config import IDENTIFIER, Table
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 from gasctl_tools.design.fields import matrix
 from gasctl_tools.design.models.linear import (
     MAX_STATES,

@@ -12,7 +12,7 @@ import numpy as np
 
 from gasctl.config import Table
 from gasctl.core.kalman import MAX_TAPS
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models.linear import Frame, Model
 
 KEYS = ("response", "step_s")

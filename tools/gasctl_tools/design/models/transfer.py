@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.config import Table
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models.linear import Channel, Frame, Model, assemble, read_delay
 
 MAX_LAGS = 8

@@ -8,8 +8,9 @@ from dataclasses import replace
 from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT
+from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.explicit import design_explicit, read_budget
 from gasctl_tools.design.fixed_point import ScalingError
 from gasctl_tools.design.givens import Givens

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from gasctl.config import Table, nearest
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import fields
-from gasctl_tools.design.container import Matrix, doubles
 from gasctl_tools.design.mpc.variables import Covariance, Input, MpcSpec, Output
 
 ROUNDING = 1e-9  # of a correlation

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import fixed_point
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fixed_point import Filter
 from gasctl_tools.design.mpc.process import UNIT_CIRCLE, rank, steady_gain
 from gasctl_tools.design.mpc.variables import MpcSpec

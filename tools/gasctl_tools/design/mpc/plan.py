@@ -12,8 +12,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from gasctl.core.qp import MAX_ROWS
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.mpc.prediction import Prediction, predict, terminal_cost
 from gasctl_tools.design.mpc.process import UNIT_CIRCLE

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.mpc.variables import MpcSpec
 
 MAX_MEMORY = 1200

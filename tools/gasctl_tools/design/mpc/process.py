@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from gasctl.config import Place
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models.linear import Model
 
 RANK_TOLERANCE = 1e-9

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.config import Table
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import models
-from gasctl_tools.design.container import Matrix, doubles
 from gasctl_tools.design.fields import MOST, given, given_limits, variable, variable_tables, weight
 from gasctl_tools.design.inputs import KEYS, read_input, read_min_flow
 from gasctl_tools.design.models.linear import Frame

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gasctl.config import Table
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.fields import given, given_limits, variable, weight
 from gasctl_tools.design.mpc.variables import Limit, Output, Ratio
 from gasctl_tools.design.variables import Moved, Variable

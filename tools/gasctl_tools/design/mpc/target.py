@@ -12,8 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.mpc.covariance import target_cost
 from gasctl_tools.design.mpc.estimator import Estimator

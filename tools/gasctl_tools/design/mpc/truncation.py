@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.qp import NotConvexError
 
 SMALLEST = 1e-6  # of the largest singular value

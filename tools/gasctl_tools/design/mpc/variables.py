@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gasctl.config import Place
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.mpc.process import Process
 from gasctl_tools.design.variables import Bounded, Given, Moved, Variable
 

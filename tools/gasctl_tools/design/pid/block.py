@@ -12,8 +12,9 @@ import numpy as np
 from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT, SETTING
+from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import input_signals, planless_arrays
 from gasctl_tools.design.pid.reader import read_pid

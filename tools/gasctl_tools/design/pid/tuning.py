@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gasctl_tools.design.container import Matrix
+from gasctl_tools.arrays import Matrix
 from gasctl_tools.design.models.linear import Model
 
 # The largest peak of the sensitivity. It leaves a gain margin of 2.4 and 34 degrees of phase.

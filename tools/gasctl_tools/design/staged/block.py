@@ -9,8 +9,9 @@ from dataclasses import replace
 from gasctl.config import MAX_MAGNITUDE, Table, log
 from gasctl.core.image import Section
 from gasctl.core.signals import ACTUATOR, APPLIED, DEMAND, ESTIMATE, MEASUREMENT
+from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.container import Arrays, doubles, integers
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.signals import (
     Reference,
     Signal,

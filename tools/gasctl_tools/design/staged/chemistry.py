@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.config import Table, nearest
-from gasctl.core.stage import MAX_GASES, MAX_REACTANTS, MAX_REACTIONS, MAX_SOLIDS
-from gasctl_tools.design.container import Matrix, doubles
+from gasctl.core.staged.stage import MAX_GASES, MAX_REACTANTS, MAX_REACTIONS, MAX_SOLIDS
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.plants import thermo
 
 BALANCED = 1e-4  # of the atoms of an element that a reaction moves

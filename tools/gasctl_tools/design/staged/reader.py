@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from gasctl.config import Place, Table
-from gasctl.core.geometric import MAX_ESTIMATES, MAX_SUBSTEPS
-from gasctl.core.stage import MAX_GASES, MAX_SOLIDS
-from gasctl.core.stages import MAX_FEEDS, MAX_STAGES
+from gasctl.core.staged.geometric import MAX_ESTIMATES, MAX_SUBSTEPS
+from gasctl.core.staged.stage import MAX_GASES, MAX_SOLIDS
+from gasctl.core.staged.stages import MAX_FEEDS, MAX_STAGES
 from gasctl_tools.design.fields import variable
 from gasctl_tools.design.staged.chemistry import (
     FLOW,

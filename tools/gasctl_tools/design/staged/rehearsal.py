@@ -11,10 +11,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from gasctl.core.geometric import MAX_SUBSTEPS, Geometric
 from gasctl.core.image import Image, Section
+from gasctl.core.staged.geometric import MAX_SUBSTEPS, Geometric
 from gasctl.core.status import OPTIMAL
-from gasctl_tools.design.container import Matrix, doubles, pack
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import pack
 from gasctl_tools.design.staged.reader import StagedSpec
 from gasctl_tools.design.staged.tables import estimator_arrays
 from gasctl_tools.plants.thermo import ZERO_CELSIUS

@@ -1,4 +1,4 @@
-"""The arrays of gasctl.core.geometric.Geometric, and of the model in it."""
+"""The arrays of gasctl.core.staged.geometric.Geometric, and of the model in it."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from gasctl.core.stage import MAX_REACTANTS
-from gasctl_tools.design.container import Arrays, Matrix, doubles, integers
+from gasctl.core.staged.stage import MAX_REACTANTS
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.staged.chemistry import FLOW, TEMPERATURE
 from gasctl_tools.design.staged.reader import DAMPING, Estimate, StagedSpec
 from gasctl_tools.plants.thermo import GAS_CONSTANT, MOL_PER_NM3, ZERO_CELSIUS

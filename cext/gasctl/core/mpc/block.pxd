@@ -1,0 +1,69 @@
+cimport cython
+
+from gasctl.core.mpc.explicit cimport Explicit
+from gasctl.core.inputs cimport Inputs
+from gasctl.core.mpc.observer cimport Observer
+from gasctl.core.qp cimport Solver
+from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.mpc.target cimport Target
+
+cdef int OPTIMAL
+
+
+@cython.final
+cdef class Mpc:
+    cdef Signals signals
+    cdef readonly Givens givens
+    cdef readonly Observer observer
+    cdef Target target
+    cdef Inputs modes
+    cdef Explicit explicit
+    cdef readonly Solver plan
+    cdef Solver usual_plan, loose_plan
+    cdef Py_ssize_t inputs, outputs, model_states, quantities, limits, sum_count
+    cdef Py_ssize_t status_signal, saturation_signal, region_signal
+    cdef int[::1] memory_drive, memory_age, row_start
+    cdef int[::1] move_signals, applied_signals, below_signals, target_signals, flag_signals
+    cdef int[::1] sum_signals, achieved_signals, report_signals
+    cdef int[::1] low_givens, high_givens, goal_givens, disturbance_givens
+    cdef double[::1] steps_taken, max_step, nearness, sum_terms, aim, sums
+
+    @cython.locals(j=Py_ssize_t, k=Py_ssize_t, applied=Py_ssize_t, given=Py_ssize_t, achieved=double)
+    cpdef void observe(self) noexcept
+
+    @cython.locals(j=Py_ssize_t, k=Py_ssize_t, drives=Py_ssize_t, row=Py_ssize_t, signal=Py_ssize_t,
+                   total=double, estimate=double, denominator=double)
+    cdef void report_sums(self) noexcept
+
+    @cython.locals(j=Py_ssize_t)
+    cpdef void track(self, bint manual_too) noexcept
+
+    @cython.locals(j=Py_ssize_t, k=Py_ssize_t, row=Py_ssize_t, width=Py_ssize_t, tied=bint)
+    cdef void release_ratios(self) noexcept
+
+    @cython.locals(j=Py_ssize_t, status=int, last=double, move=double)
+    cpdef void step(self) noexcept
+
+    @cython.locals(stored=bint)
+    cdef int solve_plan(self) noexcept
+
+    @cython.locals(flag=double)
+    cdef double input_flag(self, Py_ssize_t j, double move) noexcept
+
+    cdef double high(self, Py_ssize_t quantity) noexcept
+
+    cdef double low(self, Py_ssize_t quantity) noexcept
+
+    @cython.locals(nearness=double, short=double)
+    cdef double limit_flag(self, Py_ssize_t quantity, double value) noexcept
+
+    @cython.locals(q=Py_ssize_t, value=double)
+    cdef void report_target(self) noexcept
+
+    @cython.locals(i=Py_ssize_t, j=Py_ssize_t, k=Py_ssize_t, at=Py_ssize_t, results=Py_ssize_t,
+                   past=double)
+    cdef void pose_plan(self) noexcept
+
+    @cython.locals(q=Py_ssize_t, row=Py_ssize_t, low=double, high=double, last=double, travel=double,
+                   first=Py_ssize_t, end=Py_ssize_t, usual=bint)
+    cdef void bound_plan(self) noexcept

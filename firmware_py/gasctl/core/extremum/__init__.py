@@ -1,0 +1,6 @@
+"""Extremum seeking."""
+
+from gasctl.core.extremum.block import Extremum
+
+build = Extremum
+__all__ = ["Extremum", "build"]

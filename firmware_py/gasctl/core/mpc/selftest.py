@@ -1,0 +1,16 @@
+"""Tests an `mpc` block against the answers in its image."""
+
+from gasctl.core.image import FULL_SCALE, Section
+from gasctl.core.mpc.explicit import Explicit
+from gasctl.core.selftest import check_kalman, check_solver
+
+
+def self_test(section: Section) -> None:
+    """Test the filter and the QPs of an `mpc` block."""
+    check_kalman(section.part("observer").part("kalman"))
+    check_solver(section.part("target").part("qp"))
+    explicit = section.size("region_signal", -1, FULL_SCALE) >= 0
+    stored = section.part("explicit")
+    check_solver(section.part("plan"), (lambda qp: Explicit(stored, qp).run) if explicit else None)
+    if len(section.part("target").indices("ratio_rows", -1, FULL_SCALE)):
+        check_solver(section.part("loose_plan"))

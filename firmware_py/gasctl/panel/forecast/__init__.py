@@ -1,0 +1,1 @@
+"""The future of each signal, from a copy of the controller."""

@@ -1,0 +1,1 @@
+"""The past of each signal, from the record and the latest ticks."""

@@ -1,0 +1,1 @@
+"""Serves the page, and decides who may see and change what."""

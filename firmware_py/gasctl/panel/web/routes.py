@@ -1,0 +1,180 @@
+"""What each address of the panel serves, and to whom."""
+
+from __future__ import annotations
+
+import json
+import socket
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from http import HTTPStatus
+from importlib import resources
+
+from bottle import Bottle, HTTPError, request, response
+
+from gasctl.core.errors import InputError
+from gasctl.panel.forecast.outlook import Outlook
+from gasctl.panel.trends.history import MAX_SPAN_S, History
+from gasctl.panel.watch import View, Watch
+from gasctl.panel.web import metrics
+from gasctl.panel.web.changes import Changes
+from gasctl.panel.web.gate import TooSoonError
+from gasctl.panel.web.guard import Guard, client_of, refusal, too_soon
+from gasctl.runtime.service.channel import Message
+
+MOST_TRENDS = 64
+MEDIA_TYPES = {
+    "html": "text/html; charset=utf-8",
+    "css": "text/css; charset=utf-8",
+    "js": "text/javascript; charset=utf-8",
+    "svg": "image/svg+xml",
+}
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'; require-trusted-types-for 'script'",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _json(content: object) -> str:
+    response.content_type = "application/json"
+    return json.dumps(content, separators=(",", ":"))
+
+
+def _body() -> Message:
+    try:
+        message = json.load(request.body)
+    except (ValueError, RecursionError):
+        message = None
+    if not isinstance(message, dict):
+        raise refusal(HTTPStatus.BAD_REQUEST, "The request is not a JSON object. Use the page.")
+    return message
+
+
+def _plain_error(error: HTTPError) -> str:
+    return _json({"refused": f"{HTTPStatus(error.status_code).phrase}. Use the page at /."})
+
+
+@dataclass
+class Routes:
+    guard: Guard
+    watch: Watch
+    outlook: Outlook
+    history: History
+    changes: Changes
+
+    def __post_init__(self) -> None:
+        static = resources.files("gasctl.panel") / "static"
+        self._files = {
+            f.name: f.read_bytes()
+            for f in static.iterdir()
+            if f.name.rpartition(".")[2] in MEDIA_TYPES
+        }
+        self._reading = threading.Lock()  # so that slow readings cannot take every thread
+
+    def file(self, name: str = "index.html") -> bytes:
+        if name not in self._files:
+            raise HTTPError(404)
+        response.content_type = MEDIA_TYPES[name.rpartition(".")[2]]
+        return self._files[name]
+
+    def state(self) -> str:
+        view = self.watch.view()
+        forecast = self._forecast(view)
+        return _json(
+            {
+                **vars(view),
+                "box": socket.gethostname(),
+                "clock": self.changes.clock(),
+                "locked": self.guard.locked(),
+                "token": self.guard.token(request),
+                "has_forecast": bool(forecast),
+                "held_back": forecast["held_back"] if forecast else {},
+            }
+        )
+
+    def _forecast(self, view: View) -> Message | None:
+        return self.outlook.look(view.status) if view.status and not view.stale else None
+
+    def trend(self) -> str:
+        names, span = tuple(request.query.getall("name")), request.query.get("span_s", "")
+        whole = span.isdecimal() and len(span) < 9
+        if not (whole and 1 <= int(span) <= MAX_SPAN_S and len(names) <= MOST_TRENDS):
+            raise refusal(
+                HTTPStatus.BAD_REQUEST,
+                f"Ask for at most {MOST_TRENDS} signals, over 1 to {MAX_SPAN_S:g} s.",
+            )
+        if not self._reading.acquire(timeout=1):
+            raise too_soon("The record is being read for others", 1)
+        try:
+            view = self.watch.view()
+            past = self.history.trend(names, int(span))
+        finally:
+            self._reading.release()
+        future = None
+        if view.status and (forecast := self._forecast(view)):
+            passed_s = view.status["time_s"] - forecast["from_s"]
+            future = {
+                "time_s": [time_s - passed_s for time_s in forecast["time_s"]],
+                "signals": {n: forecast["signals"][n] for n in names if n in forecast["signals"]},
+            }
+        return _json({"past": past, "future": future})
+
+    def events(self) -> str:
+        return _json({"events": self.history.events()})
+
+    def change(self) -> str:
+        try:
+            reply = self.changes.make(_body(), client_of(request))
+        except InputError as error:
+            reply = {"refused": str(error)}
+        except TooSoonError as error:
+            raise too_soon("Nothing was changed: others are being made", error.wait_s) from None
+        response.status = 400 if "refused" in reply else 409 if "failed" in reply else 200
+        return _json(reply)
+
+    def sign_in(self) -> str:
+        cookie = self.guard.sign_in(request, str(_body().get("password", "")))
+        response.set_header("Set-Cookie", cookie)
+        return _json({})
+
+    def sign_out(self) -> str:
+        response.set_header("Set-Cookie", self.guard.sign_out(request))
+        return _json({})
+
+    def metrics(self) -> bytes:
+        response.content_type = metrics.CONTENT_TYPE
+        return metrics.exposition(self.watch.view())
+
+    def application(self) -> Bottle:
+        guard, app = self.guard, Bottle()
+        table: list[tuple[str, str, Callable[..., None] | None, Callable[..., object]]] = [
+            ("GET", "/", None, self.file),
+            ("GET", "/static/<name>", None, self.file),
+            ("POST", "/api/sign-in", None, self.sign_in),
+            ("GET", "/metrics", guard.scraper, self.metrics),
+            ("GET", "/api/state", guard.viewer, self.state),
+            ("GET", "/api/trend", guard.viewer, self.trend),
+            ("GET", "/api/events", guard.viewer, self.events),
+            ("POST", "/api/change", guard.operator, self.change),
+            ("POST", "/api/sign-out", guard.operator, self.sign_out),
+        ]
+        for method, path, rule, serve in table:
+            app.route(path, method, _guarded(rule, serve) if rule else serve)
+        app.add_hook("before_request", lambda: guard.anybody(request))
+        app.add_hook("after_request", lambda: response.headers.update(HEADERS))
+        for status in (400, 404, 405, 500):
+            app.error(status, _plain_error)
+        return app
+
+
+def _guarded(rule: Callable[..., None], serve: Callable[[], object]) -> Callable[[], object]:
+    def both() -> object:
+        rule(request)
+        return serve()
+
+    return both

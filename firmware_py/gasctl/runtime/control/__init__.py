@@ -1,0 +1,1 @@
+"""The tick: modes, the hand-over, sensors, actuators and alarms."""

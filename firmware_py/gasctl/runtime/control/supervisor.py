@@ -1,0 +1,220 @@
+"""One tick: read the plant, step the controller, and write what the mode allows."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from gasctl.blocks.variables import variables_of
+from gasctl.blocks.view import View
+from gasctl.core.signals import DEMAND
+from gasctl.fieldbus.codec import GOOD, Reading
+from gasctl.fieldbus.master import Master, Poll
+from gasctl.record.recorder import Recorder
+from gasctl.record.schema import Tick, packed, signal_table
+from gasctl.record.store import Run
+from gasctl.runtime import builtins
+from gasctl.runtime.builtins import (
+    ALARM,
+    ALARMS,
+    ENABLE,
+    FROM_PLC,
+    HEARTBEAT,
+    IN_CONTROL,
+    MODE,
+    OVERRUNS,
+    TICK_US,
+)
+from gasctl.runtime.control.alarms import Alarms, Fault, block_faults, bridge_s
+from gasctl.runtime.control.guards import Guard
+from gasctl.runtime.control.heartbeat import COUNTER_PERIOD
+from gasctl.runtime.control.modes import Mode, Modes
+from gasctl.runtime.control.outputs import Outputs
+from gasctl.runtime.control.process_alarms import ProcessAlarms
+from gasctl.runtime.control.settings import MANUAL_VALUE, Settings
+from gasctl.runtime.journal import Journal
+
+CHECKPOINT_TICKS = 120
+
+
+class Supervisor:
+    """Runs a controller on a board. `sim`, `hil` and `run` differ only in the master's lines."""
+
+    def __init__(self, views: Sequence[View], master: Master, journal: Journal) -> None:
+        self.views = views
+        self.controller = controller = views[0].controller
+        self.variables = variables_of(controller, views)
+        self.master = master
+        self.journal = journal
+        self.board = board = master.board
+        self.alarms = Alarms(journal)
+        self.modes = Modes(journal, self.alarms)
+        self.settings = Settings(controller, board, journal)
+        self.outputs = Outputs(controller, master, self.modes)
+        self.reports = dict.fromkeys(builtins.reports(controller), 0.0)
+        self.ticks = 0
+        self.overruns = 0
+        self.time_s = 0.0
+        self.ended = self.ended_monotonic = 0.0  # when the last tick did
+        self.qualities: dict[str, str] = {}  # of the sensors
+        reads = {
+            n: p for n, p in {**board.reads, **self.settings.wired}.items() if n not in FROM_PLC
+        }
+        self._poll = Poll(reads.values())
+        self._guards = {n: Guard(board.reads[n].trust, controller.period_s) for n in reads}
+        self._sensors = builtins.sensors(controller)
+        self._process = ProcessAlarms(controller, self.variables, board)
+        self._first_tick, self.first_s = 0, 0.0  # of this controller's run in the record
+        self._run: Run | None = None  # that the record has yet to begin
+        self._inherited: dict[str, float] = {}
+        self._sensed: tuple[bool, bytes, bytes | None] = (True, b"", None)
+
+    def take_over(self, other: Supervisor, run: Run, rewired: Collection[str]) -> None:
+        """Go on where another has stopped. In auto, the two must write the same registers."""
+        self.alarms, self.modes, self.overruns = other.alarms, other.modes, other.overruns
+        self.ticks = self._first_tick = other.ticks
+        self._run = run
+        self.settings.take_over(other.settings)
+        self.outputs.take_over(other.outputs, rewired)
+        self._process.take_over(other._process)
+        if self.in_auto:
+            manual = [name for name in self.settings.names if name.endswith(MANUAL_VALUE)]
+            self._inherited = {
+                name: other._inherited.get(name, other.controller.get(name))
+                for name in (*self.controller.named(DEMAND), *manual)
+                if name in other.controller.positions
+            }
+
+    @property
+    def in_auto(self) -> bool:
+        return self.modes.mode is Mode.AUTO
+
+    def value(self, name: str) -> float:
+        """Return a signal of the image or of the runtime."""
+        return self.reports[name] if name in self.reports else self.settings.get(name)
+
+    def tick(self, time_s: float, skipped: int = 0) -> None:
+        """Run the tick that is due at this time, after so many that were missed."""
+        self.act(self.sense(time_s), skipped)
+
+    def sense(self, time_s: float) -> dict[str, Fault]:
+        """The first half of a tick: read the plant, find the moves, and return what is wrong."""
+        self.time_s = time_s
+        self.master.begin_cycle()
+        faults = self._read()
+        controller, tracking = self.controller, not self.in_auto
+        if self._run and not tracking:
+            in_force = {name: controller.get(name) for name in self.outputs.actuators.each}
+            controller.take_over(in_force | self._inherited)
+        due = (self.ticks - self._first_tick) % CHECKPOINT_TICKS == 0
+        checkpoint = packed(controller.checkpoint()) if due else None
+        self._sensed = tracking, signal_table(controller), checkpoint
+        return faults | self._step(tracking) | self.outputs.faults()
+
+    def act(self, sensed: Mapping[str, Fault], skipped: int) -> None:
+        """The second half: settle the mode, write, and record."""
+        self.overruns += skipped
+        faults = {**sensed, **self._process.faults(self.time_s), **self.modes.faults()}
+        faults |= {name: Fault(cause) for name, cause in self.journal.troubles().items()}
+        if skipped:
+            faults["overrun"] = Fault(f"the last tick took so long that {skipped} were skipped")
+        self.alarms.update(faults, self.time_s)
+        self.outputs.heed_plc()
+        self.modes.judge(self.settings.switches[ENABLE] == 1, self.outputs.ready(), self.time_s)
+        self.outputs.write(self.time_s, self._report)
+        self.reports[HEARTBEAT] = float(self.outputs.handshake.heartbeat.value)
+        self.ended, self.ended_monotonic = time.time(), time.monotonic()
+        if self.journal.recorder:
+            self._record(self.journal.recorder)
+        self._run, self._inherited = None, {}
+        self.ticks += 1
+
+    def _record(self, recorder: Recorder) -> None:
+        if self._run:
+            recorder.begin(self._run)
+            self.first_s = self.time_s
+        tracking, before, checkpoint = self._sensed
+        extras = packed([*self.reports.values(), *self.settings.switches.values()])
+        data = before + signal_table(self.controller) + extras
+        number, time_s = self.ticks - self._first_tick, self.time_s - self.first_s
+        recorder.tick(Tick(number, self.ended, time_s, tracking, data, checkpoint))
+
+    def _read(self) -> dict[str, Fault]:
+        readings = self.master.read(self._poll)
+        self.outputs.handshake.look()  # last, so that it is fresh when the moves are written
+        for name, guard in self._guards.items():
+            if name not in self._sensors:
+                readings[name] = guard.check(readings[name], self.time_s)
+        faults = self.settings.take(readings)
+        faults |= self._take_sensors(readings)
+        return faults | self.outputs.actuators.take(readings, self.in_auto)
+
+    def _take_sensors(self, readings: Mapping[str, Reading]) -> dict[str, Fault]:
+        faults = {}
+        for name in self._sensors:
+            guard, in_maintenance = self._guards[name], self.settings.get(f"{name}.maintenance")
+            reading = guard.check(readings[name], self.time_s, in_maintenance == 1)
+            self.controller.put(name, reading.value)
+            self.qualities[name] = reading.quality
+            if reading.quality != GOOD:
+                faults[name] = Fault(
+                    reading.quality, bridge_s(guard.trust, self.controller.period_s)
+                )
+        return faults
+
+    def _step(self, tracking: bool) -> dict[str, Fault]:
+        started = time.perf_counter_ns()
+        self.controller.tick(tracking)
+        self.reports[TICK_US] = (time.perf_counter_ns() - started) / 1000
+        return block_faults(self.views, self.controller.period_s)
+
+    def _report(self) -> Callable[[str], float]:
+        """Bring the runtime's signals up to date, and return how to get any signal."""
+        self.alarms.update(self.alarms.active | self.modes.faults(), self.time_s)
+        active, beyond = self.alarms.active, self._process.signals()
+        for name in (*self._sensors, *self.outputs.actuators.each):
+            self.reports[f"{name}.alarm"] = float(name in active or name in beyond)
+        self.reports |= {
+            IN_CONTROL: float(self.in_auto),
+            MODE: float(self.modes.mode),
+            ALARM: float(bool(active)),
+            ALARMS: float(len(active)),
+            OVERRUNS: float(self.overruns % COUNTER_PERIOD),
+        }
+        return self.value
+
+    def _tell_if_left(self, was_auto: bool) -> None:
+        if was_auto and not self.in_auto:
+            self._report()
+            self.outputs.tell({name: self.reports[name] for name in (MODE, ALARM, ALARMS)})
+
+    def beat(self, between_ticks: bool) -> None:
+        """Change the heartbeat between ticks, or while the master waits for a reply."""
+        was_auto = self.in_auto
+        if between_ticks:
+            self.outputs.keep_watch()
+            self._tell_if_left(was_auto)
+        self.outputs.handshake.beat()
+
+    def request(self, mode: Mode, source: str) -> str:
+        """Change the mode for an operator. Leaving auto does not wait for a tick.
+
+        Return what the plant has not acknowledged.
+        """
+        was_auto = self.in_auto
+        self.modes.request(mode, source)
+        unheard = self.outputs.hand_back() if was_auto and not self.in_auto else ""
+        self._tell_if_left(was_auto)
+        return unheard
+
+    def shed(self, cause: str) -> None:
+        """Leave auto at once, for good."""
+        if self.in_auto:
+            self.modes.shed(cause)
+            self.outputs.hand_back()
+            self._tell_if_left(was_auto=True)
+
+    def stop(self) -> None:
+        """Hand the plant back, and leave the outputs where they are."""
+        self.outputs.hand_back()
+        self.outputs.tell({MODE: float(Mode.MONITOR if self.in_auto else self.modes.mode)})

@@ -1,0 +1,1 @@
+"""`gasctl run` as a process: its socket, its log, and systemd."""

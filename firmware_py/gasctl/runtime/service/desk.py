@@ -1,0 +1,133 @@
+"""Answers an operator's requests: to look, to operate, and to update.
+
+A reply has the key `refused` for wrong input, or `failed` if the plant's condition is to blame.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import Future
+
+from gasctl.config import Place, Table
+from gasctl.core.errors import InputError
+from gasctl.runtime.control.modes import MODES, ModeRefusedError
+from gasctl.runtime.control.supervisor import Supervisor
+from gasctl.runtime.inbox import Inbox
+from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.status import status_of
+from gasctl.runtime.update import pairs
+from gasctl.runtime.update.station import Station
+
+PATIENCE_S = 30.0
+MAX_VIA = 100
+
+
+def _through(request: Table, user: str) -> str:
+    """Return who asks: the user of the socket, and what that one says of the way."""
+    via = request.items.get("via", "")
+    if not isinstance(via, str) or len(via) > MAX_VIA or not via.isprintable():
+        request.refuse("via", "this is not a short line of text", "Leave it out.")
+    return f"{user} via {via}" if via else user
+
+
+class Desk:
+    """Hands each request from the socket's thread to the control thread, and waits for it."""
+
+    def __init__(self, station: Station, inbox: Inbox, from_store: bool) -> None:
+        self.station = station
+        self.inbox = inbox
+        self.from_store = from_store  # else `run` was given its files
+        self._commands = {
+            "status": self._status,
+            "snapshot": self._snapshot,
+            "set": self._set,
+            "mode": self._mode,
+            "ack": self._acknowledge,
+            "update": self._update,
+            "abandon": self._abandon,
+        }
+
+    @property
+    def supervisor(self) -> Supervisor:
+        return self.station.supervisor
+
+    def _status(self, _: Table, __: str) -> Message:
+        station, update = self.station, self.station.update
+        return status_of(self.supervisor) | {
+            "image": station.pair.image.digest,
+            "pair": station.pair.id,
+            "update": update
+            and {"pair": update.pair_id, "stage": update.stage, "cause": update.cause},
+        }
+
+    def _snapshot(self, request: Table, source: str) -> Message:
+        return self._status(request, source) | {"snapshot": self.supervisor.controller.snapshot()}
+
+    def _set(self, request: Table, source: str) -> Message:
+        table, supervisor = Table(request.table("values").items, Place("set")), self.supervisor
+        values = {name: table.number(name) for name in table}
+        return {"before": supervisor.settings.change(values, source, supervisor.in_auto)}
+
+    def _mode(self, request: Table, source: str) -> Message:
+        if unheard := self.supervisor.request(MODES[request.choice("mode", MODES)], source):
+            mode = self.supervisor.modes.mode
+            return {
+                "failed": f"the mode is {mode}, but not acknowledged yet: {unheard}. Check the bus."
+            }
+        return self._status(request, source)
+
+    def _acknowledge(self, request: Table, source: str) -> Message:
+        names = request.value("names")
+        if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+            request.refuse("names", "this is not a list of alarms", "Give their names.")
+        return {"acknowledged": self.supervisor.alarms.acknowledge(names, source)}
+
+    def _update(self, request: Table, source: str) -> Message:
+        if not pairs.ID.fullmatch(pair_id := request.text("pair")):
+            request.refuse("pair", "this is not the ID of a pair", "Use `gasctl activate`.")
+        self.station.begin(pair_id, source, request.items.get("forced") is True)
+        return {}
+
+    def _abandon(self, _: Table, source: str) -> Message:
+        self.station.abandon(source)
+        return {}
+
+    def _keep(self) -> Message:
+        """Store the running pair, to compare with and to return to. This waits for the disk."""
+        try:
+            self.station.require_settled()
+            pair = self.station.settled
+            pairs.store(self.station.folder, pair)
+        except InputError as error:
+            return {"refused": str(error)}
+        engaged = self.supervisor.modes.engaged
+        return {"pair": pair.id, "from_store": self.from_store, "engaged": engaged}
+
+    def _handle(self, message: Message, source: str) -> Message:
+        request = Table(message, Place("request"))
+        try:
+            command = self._commands[request.choice("command", self._commands)]
+            return command(request, _through(request, source))
+        except InputError as error:
+            return {"refused": str(error)}
+        except ModeRefusedError as error:
+            return {"failed": f"{error}."}
+
+    def answer(self, message: Message, source: str) -> Message:
+        if message.get("command") == "keep":
+            return self._keep()
+        future: Future[Message] = Future()
+
+        def job() -> None:
+            if future.set_running_or_notify_cancel():
+                future.set_result(self._handle(message, source))
+
+        self.inbox.post(job)
+        try:
+            reply = future.result(PATIENCE_S)
+        except TimeoutError:
+            fate = "Nothing was changed" if future.cancel() else "Check `gasctl status`"
+            return {"failed": f"the tick has not ended for {PATIENCE_S:g} s. {fate}."}
+        state = self.supervisor.journal.state
+        if message.get("command") in ("set", "mode") and state and (trouble := state.wait()):
+            reply["unsaved"] = trouble
+        return reply

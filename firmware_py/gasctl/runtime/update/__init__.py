@@ -1,0 +1,1 @@
+"""Changes to another image and board while control goes on."""

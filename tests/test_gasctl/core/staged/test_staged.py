@@ -1,0 +1,271 @@
+import math
+import sys
+import tracemalloc
+
+import cantera
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import gasctl
+from gasctl.core import status
+from gasctl.core.image import Image
+from gasctl.core.staged import doubts
+from gasctl_tools.design.container import pack
+from gasctl_tools.design.spec import parse_spec
+from support.machine import tool
+from support.plain import plain_source
+from support.reactors import READINGS, USUAL, kiln, start_up
+from support.specs import controller_of, example, image_of
+from support.tape import Tape
+
+ESTIMATES = ("exit_temp", "exit_flow", "exit_pair", "half_raw")
+R = 8.314462618
+# Of inert, vapour, pair, raw and rest, in J and mol.
+FORMATION, CAPACITY = np.array([0, 10e3, -10e3, -30e3, -5e3]), np.array([30, 25, 40, 60, 30])
+VOLUMES = np.array([28.01e-3 / 56.02, 12.011e-3 / 40])
+AREA, HEIGHT = math.pi * 0.01, 0.25
+
+
+def enthalpies(temp):
+    return FORMATION + CAPACITY * (temp - 298.15)
+
+
+def kiln_equations(x, ore, sweep):
+    """Return the rates of the kiln's state, and the gas that leaves. That is a quadratic's root."""
+    volume, state = AREA * HEIGHT, x.reshape(4, 3)
+    flows, sinking = np.array([sweep, 0, 0, ore, 0]), ore * VOLUMES[0]
+    carried = sweep * enthalpies(773.15)[0] + ore * enthalpies(293.15)[3]
+    temps = state[:, 2]
+    conducted = (5 + 20 * ((temps[1:] + temps[:-1]) / 2000) ** 3) * AREA / HEIGHT * np.diff(temps)
+    rates = []
+    for (*solids, temp), gained in zip(state, np.diff([0, *conducted, 0]), strict=True):
+        roasted = volume * solids[0] / (math.exp(60e3 / (R * temp)) / 500 + 1 / 0.02)
+        k = 0.4 * volume * 300 * math.exp(-25e3 / (R * temp)) * 150e3 / (R * temp)
+        vapour, total = flows[1] + roasted, flows[:3].sum() + roasted
+        # joined (total - joined) = k (vapour - 2 joined)
+        joined = (total + 2 * k - math.sqrt((total + 2 * k) ** 2 - 4 * k * vapour)) / 2
+        there = flows + np.array([0, roasted - 2 * joined, joined, -roasted, roasted])
+        sinking += roasted * (VOLUMES[1] - VOLUMES[0])
+        flows = np.array([*there[:3], *(sinking * np.array(solids))])
+        lost = 3 * math.pi * 0.2 * HEIGHT * (temp - 293.15)
+        heat = carried + gained - lost - there @ enthalpies(temp)
+        carried = flows @ enthalpies(temp)
+        rates += [*((there - flows)[3:] / volume), heat / volume / (40e3 + CAPACITY[3:] @ solids)]
+    return np.array(rates), flows[:3]
+
+
+@pytest.mark.parametrize("speed", [0, 10])
+def test_it_follows_its_equations_as_scipy_solves_them(speed):
+    def measured(time):
+        return 280 + 0.05 * time
+
+    def rates(time, x, ore):
+        weights, frequency = np.array([0, 0, 0.3, 0, 0, 0.7, *[0] * 6]), speed / 600
+        error = measured(time) + 273.15 - weights @ x[:-1]
+        pull = weights / (weights @ weights) * (x[-1] + 3 * frequency * error)
+        return [*(kiln_equations(x[:-1], ore, 0.5)[0] + pull), frequency**2 * error]
+
+    controller = controller_of(kiln(speed=speed, outputs__temp__max_error=1000))
+    end = np.append(np.tile([2000, 0, 523.15], 4), 0.0)
+    for start, ore in ((0, 0.05), (200, 0.1), (400, 0.04)):
+        for time in range(start, start + 200, 5):
+            controller.step({"temp": measured(time), "ore": ore, "sweep": 0.5})
+        span = (start, start + 195, start + 200)
+        run = solve_ivp(rates, span[::2], end, "Radau", span[1:], args=(ore,), rtol=1e-8)
+        x, end = run.y.T
+        gas = kiln_equations(x[:-1], ore, 0.5)[1]
+        expected = [x[11] - 273.15, gas.sum() * 3.6 * 22.414, 100 * gas[2] / gas.sum()]
+        expected.append((x[3] + x[6]) / 2 * 28.01e-3)
+        assert [controller.get(name) for name in ESTIMATES] == pytest.approx(expected, rel=5e-4)
+        assert expected[2] > 0.3
+
+
+def gas_only(reactions, species, feed, of):
+    """Return an estimate for a bed that the wall holds at 700 °C."""
+    spec = kiln(ambient_c=700, start_c=700, inert_kj_per_m3_k=1e6, speed=0, warm_up_s=5)
+    spec["block"]["b"] |= {
+        "reactions": reactions,
+        "species": species,
+        "outputs": {"temp": {"nominal": 700, "at_m": 0}},
+        "disturbances": {"gas": {"unit": "Nm³/h", "nominal": 10, "species": feed}},
+        "estimates": {name: {"of": name} for name in of},
+    }
+    controller = controller_of(spec)
+    for _ in range(2):
+        controller.step({"temp": 700, "gas": 10})
+    return [controller.get(name) for name in of]
+
+
+def test_a_first_order_reaction_converts_as_in_stirred_tanks():
+    isomer = {"atoms": {"C": 1}, "enthalpy_kj_per_mol": 0, "heat_capacity_j_per_mol_k": 30}
+    reaction = {"yields": {"a": -1, "z": 1}, "factor": 2, "energy_kj_per_mol": 0}
+    stay_s = 0.4 * AREA * HEIGHT / (10 / 3600 * 973.15 / 273.15 * 101.325 / 150)
+    found = gas_only({"turn": reaction}, {"a": isomer, "z": isomer}, {"a": 1}, ["a"])
+    assert found == pytest.approx([100 / (1 + 2 * stay_s) ** 4], rel=1e-5)
+
+
+def test_a_fast_reversible_reaction_ends_at_canteras_equilibrium():
+    names = ["CO", "H2O", "CO2", "H2"]
+    shift = {"yields": dict(zip(names, (-1, -1, 1, 1), strict=True)), "reversible": True}
+    shift |= {"factor": 1e4, "energy_kj_per_mol": 0}
+    every = cantera.Species.list_from_file("gri30.yaml")
+    gas = cantera.Solution(thermo="ideal-gas", species=[s for s in every if s.name in names])
+    gas.TPX = 973.15, 150e3, "CO:1, H2O:2"
+    gas.equilibrate("TP")
+    found = gas_only({"shift": shift}, {}, {"CO": 1, "H2O": 2}, names)
+    assert found == pytest.approx(100 * gas[names].X, rel=1e-3)
+
+
+def doubts_of(controller, ticks, **changes):
+    """Step, and return the doubt at each tick. Estimates must be bad exactly while there is one."""
+    found = []
+    for _ in range(ticks):
+        assert controller.step(USUAL | changes) == {}
+        found.append(controller.get("b.doubt"))
+        assert [math.isnan(controller.get(name)) for name in ESTIMATES] == [found[-1] != 0] * 4
+    return found
+
+
+WARM_UP = [doubts.WARMING_UP] * 4 + [doubts.SURE]
+
+
+def warm(**changes):
+    controller = controller_of(kiln(**changes))
+    assert math.isnan(controller.get("exit_temp"))
+    assert doubts_of(controller, 5) == WARM_UP
+    return controller
+
+
+@pytest.mark.parametrize(
+    ("reading", "doubt"),
+    [
+        ({"ore": None}, doubts.NO_FEED),
+        ({"ore": 0.51}, doubts.NO_FEED),
+        ({"sweep": -0.1}, doubts.NO_FEED),
+        ({"temp": math.inf}, doubts.NO_TEMPERATURE),
+        ({"temp": 901}, doubts.NO_TEMPERATURE),
+    ],
+)
+def test_a_bad_reading_is_bridged_briefly_and_then_costs_a_warm_up(reading, doubt):
+    controller = warm()
+    assert doubts_of(controller, 5, **reading) + doubts_of(controller, 1) == [0] * 6
+    assert doubts_of(controller, 8, **reading) == [0] * 5 + [doubt] * 3
+    assert doubts_of(controller, 5) == WARM_UP
+
+
+def test_a_feed_that_was_never_read_is_not_bridged():
+    assert doubts_of(controller_of(kiln(warm_up_s=5)), 3, ore=None) == [doubts.NO_FEED] * 3
+
+
+def test_a_bridged_feed_keeps_its_last_value():
+    bridged, whole = warm(), warm()
+    for controller, ore in ((bridged, None), (whole, 0.1)):
+        doubts_of(controller, 1, ore=0.1)
+        doubts_of(controller, 3, ore=ore)
+    assert bridged.get("half_raw") == whole.get("half_raw")
+
+
+def test_a_sensor_that_sticks_never_gives_a_good_estimate():
+    controller = warm(outputs__temp__max_disturbance_kw=1)
+    found = doubts_of(controller, 400, temp=850)
+    assert (found[0], found[-1], found.count(0)) == (doubts.FAR_OFF, doubts.STRAINED, 0)
+    assert abs(controller.get("b.error")) < 1
+
+
+def test_the_disturbance_is_the_heat_that_the_model_lacks():
+    spec = kiln(stages=1, reactions={}, disturbances__ore=None, estimates={"t": {"of": "flow"}})
+    controller = controller_of(spec)
+    for _ in range(600):
+        controller.step({"temp": 600, "sweep": 0.5})
+    lacking = 0.5 * 30 * (600 - 500) + 3 * math.pi * 0.2 * (600 - 20)
+    assert controller.get("b.disturbance") == pytest.approx(lacking / 1000, rel=1e-4)
+
+
+def test_out_of_substeps_it_says_so_and_starts_anew():
+    controller = warm(max_substeps=30, disturbances__sweep__range=[0, 1e4])
+    doubts_of(controller, 1, sweep=1e4)
+    assert doubts_of(controller, 1) == [doubts.LOST]
+    assert controller.get("b.status") == status.ITERATION_LIMIT
+    assert doubts_of(controller, 5) == WARM_UP
+    assert controller.get("b.status") == status.OPTIMAL
+
+
+def test_a_gas_that_stands_still_has_no_composition():
+    controller = warm(reactions__roast__factor=1e-9)
+    controller.step(USUAL | {"sweep": -0.001})
+    assert controller.get("b.doubt") == doubts.NO_GAS
+    assert math.isnan(controller.get("exit_pair"))
+    assert controller.get("exit_flow") == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("odd", [math.nan, math.inf, -1e300, 1e300])
+def test_no_number_in_a_checkpoint_leads_to_a_good_estimate_that_is_wrong(odd):
+    controller = warm()
+    saved = controller.checkpoint()
+    controller.step(USUAL)
+    right = [controller.get(name) for name in ESTIMATES]
+    for at in range(2 * len(controller.names) + 1, len(saved)):
+        controller.resume([*saved[:at], odd, *saved[at + 1 :]])
+        controller.step(USUAL)
+        if controller.get("b.doubt") == doubts.SURE:
+            assert [controller.get(name) for name in ESTIMATES] == pytest.approx(right, rel=0.01), (
+                at
+            )
+
+
+def test_a_resumed_controller_gives_the_same_bits():
+    first, second = warm(), controller_of(kiln())
+    doubts_of(first, 3, ore=None, temp=330)
+    second.resume(first.checkpoint())
+    for controller in (first, second):
+        doubts_of(controller, 5, ore=None)
+    assert first.snapshot() == second.snapshot()
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("estimator/neighbours", 4),
+        ("estimator/quantities", 7),
+        ("estimator/max_substeps", 2001),
+        ("estimator/model/count", 5),
+        ("estimator/model/holdup", 0),
+        ("estimator/model/stage/reactants", 6),
+        ("estimator/model/stage/sizes", 0),
+        ("estimate_signals", 99),
+    ],
+)
+def test_the_loader_refuses_a_wrong_size_or_index(path, value):
+    image = Image(image_of(kiln()), "kiln")
+    spec = parse_spec(image.spec_text(), "kiln")
+    table = block = spec.blocks[0].arrays(spec.signals)
+    *parents, key = path.split("/")
+    for parent in parents:
+        table = table[parent]
+    table[key] = value if isinstance(table[key], int) else np.full_like(table[key], value)
+    arrays = {"period_s": np.array([5.0]), "signals": spec.signals.arrays(), "block": {"b": block}}
+    with pytest.raises(gasctl.InputError, match="the image's block/b/"):
+        gasctl.Controller(Image(pack(image.header, arrays), "kiln"))
+
+
+def test_a_compiled_tick_allocates_nothing():
+    tool("gcc")
+    tick, calls = warm().tick, iter([False, True] * 50)
+    tracemalloc.start()
+    try:
+        for tracking in calls:
+            tick(tracking)
+        assert tracemalloc.get_traced_memory()[1] == 0
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("python", ["plain", "micropython"])
+def test_ignition_and_bad_readings_give_the_same_bits(python, tmp_path):
+    tape, truth = Tape(image_of(example("downdraft"))), start_up()
+    for tick in range(30, 90):
+        tape.step({name: None if tick % 20 < 7 else truth[name][tick] for name in READINGS})
+    command = [sys.executable] if python == "plain" else [tool(python), "-X", "heapsize=2M"]
+    tape.check(command, plain_source(tmp_path), ".py", tmp_path)

@@ -1,0 +1,85 @@
+"""The spec that `identify` writes, unedited, on the bench against a plant that is not its model."""
+
+import tomllib
+
+import numpy as np
+import pytest
+
+from support.bench import bench, failures
+from test_gasctl_tools.fit.linear.logs import FITTING, shared
+from test_gasctl_tools.fit.linear.plants import random_plant
+from test_gasctl_tools.logs.made import csv_of
+
+
+def horizon_s(spec):
+    horizon = spec["block"]["plant"]["horizon"]
+    if isinstance(horizon, int):
+        return horizon * spec["period_s"]
+    return sum(part["steps"] * part["step_s"] for part in horizon)
+
+
+def check_loop(save, folder, spec, plant, shifts):
+    """Shift the setpoints; the outputs must come to them, and the inputs without ringing."""
+    block, start = spec["block"]["plant"], 10 * spec["period_s"]
+    goals = {
+        name: output["setpoint"] + shifts[name]
+        for name, output in block["outputs"].items()
+        if "setpoint" in output
+    }
+    event = {"at_s": start, "set": {f"{name}.setpoint": goal for name, goal in goals.items()}}
+    tables = {"format": 1, "spec": "spec.toml", "duration_s": start + 10 * horizon_s(spec)}
+    status, result, trace = bench(
+        "sim", save("scenario.toml", {**tables, "plant": plant, "event": [event]}), folder / "run"
+    )
+    assert status == 0, failures(result)
+    for name, goal in goals.items():
+        last = trace[f"{name}.true"][-len(trace) // 10 :]
+        assert last == pytest.approx(goal, abs=0.002 * block["outputs"][name]["scale"])
+    moves = np.array([(trace[n] - trace[n][0]) / u["scale"] for n, u in block["inputs"].items()])
+    assert np.abs(np.diff(moves)).sum() < 3 * np.abs(moves).max(axis=1).sum()
+    assert np.abs(moves).max() < 0.4
+
+
+SEEDS = [seed if seed == 3 else pytest.param(seed, marks=pytest.mark.long) for seed in range(16)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_loop_is_calm_and_offset_free_on_a_random_plant(seed, save, command, tmp_path):
+    true, columns = random_plant(seed)
+    names = ("--inputs", ",".join(true["inputs"]), "--outputs", ",".join(true["outputs"]))
+    path = tmp_path / "spec.toml"
+    assert command("identify", save("log.csv", csv_of(columns)), *names, "-o", path)[0] == 0
+    spec, random = tomllib.loads(path.read_text()), np.random.default_rng(seed)
+    if seed % 8 == 2:  # a level rests anywhere, so it starts at its setpoint
+        true["outputs"]["y0"]["nominal"] = spec["block"]["plant"]["outputs"]["y0"]["setpoint"]
+    save("true.toml", {"format": 1, "period_s": spec["period_s"], "block": {"plant": true}})
+
+    # Every output's and every input's gain is off, by up to 44 % together.
+    rows, cols = (
+        {name: random.choice([0.8, 1.2]) for name in true[key]} for key in ("outputs", "inputs")
+    )
+    errors = {f"{y}.{u}.gain": float(rows[y] * cols[u]) for y in rows for u in cols}
+    away = {u: random.uniform(-0.04, 0.04) * item["nominal"] for u, item in true["inputs"].items()}
+
+    def lasting(pair):
+        paths = pair if isinstance(pair, list) else [pair]
+        return sum(path["gain"] * (100 if "integrating" in path else 1) for path in paths)
+
+    shifts = {y: sum(lasting(row[u]) * away[u] for u in row) for y, row in true["model"].items()}
+    check_loop(save, tmp_path, spec, {"spec": "true.toml", "parameters": errors}, shifts)
+    if seed % 4 != 3:
+        held = [name for name, y in spec["block"]["plant"]["outputs"].items() if "setpoint" in y]
+        assert len(held) == min(len(rows), len(cols))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("gain", [0.7, 1.4])
+@pytest.mark.parametrize("name", FITTING)
+def test_the_loop_of_a_public_log_bears_a_wrong_gain(name, gain, save, command, tmp_path):
+    path = tmp_path / "spec.toml"
+    assert command("identify", *shared(name), "-o", path)[0] == 0
+    spec = tomllib.loads(path.read_text())
+    outputs = spec["block"]["plant"]["outputs"]
+    plant = {"parameters": {f"{name}.gain": gain for name in outputs}}
+    shifts = {name: 0.03 * output.get("scale", 0) for name, output in outputs.items()}
+    check_loop(save, tmp_path, spec, plant, shifts)

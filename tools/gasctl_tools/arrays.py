@@ -1,0 +1,14 @@
+"""The arrays of numbers that all parts of the workstation pass around."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Matrix: TypeAlias = NDArray[np.float64]
+
+
+def doubles(values: ArrayLike) -> Matrix:
+    return np.asarray(values, dtype=np.float64)

@@ -1,0 +1,1 @@
+"""Writes the report, the trace and the result of a run."""

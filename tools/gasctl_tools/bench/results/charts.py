@@ -1,0 +1,130 @@
+"""The charts of a report, as SVG."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gasctl.core.signals import ESTIMATE
+from gasctl.runtime.builtins import ALARMS, MODE, PLC_FOLLOWING, TICK_US
+from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.trace import TIME, TRUE, Trace
+from gasctl_tools.design.variables import Variable
+from gasctl_tools.reporting import drawing
+from gasctl_tools.reporting.drawing import STYLES, Chart
+
+STYLE_OF_KEY = {"setpoint": "setpoint", "steady": "setpoint", "min": "limit", "max": "limit"}
+
+Lines = Sequence[tuple[str, str]]  # a style and a column
+
+
+class Painter:
+    """Draws columns of one trace against time."""
+
+    def __init__(self, scenario: Scenario, trace: Trace) -> None:
+        self.scenario = scenario
+        self.trace = trace
+        self.unit, self.seconds = drawing.time_unit(scenario.duration_s)
+        self.count = 0
+
+    def drawable(self, column: str) -> bool:
+        return column in self.trace and self.trace.knows(column)
+
+    def draw(
+        self, name: str, label: str, unit: str, lines: Lines, log: bool = False
+    ) -> Chart | None:
+        """Return nothing if the trace has no value to draw."""
+        lines = [(style, column) for style, column in lines if self.drawable(column)]
+        if not lines:
+            return None
+        axes = drawing.styled_axes(f"time in {self.unit}", log)
+        for event in self.scenario.events:
+            at = self.scenario.times[event.tick] / self.seconds
+            axes.axvline(at, color="#dfe3e8", linewidth=0.8, zorder=0)
+        handles = {}
+        for style, column in lines:
+            values = self.trace[column]
+            shown = drawing.thinned(values)
+            times = self.trace[TIME][shown] / self.seconds
+            (handles[style],) = axes.plot(times, values[shown], **STYLES[style])
+        axes.set_xlim(0, self.scenario.duration_s / self.seconds)
+        drawing.add_legend(axes, handles)
+        self.count += 1
+        return Chart(name, label, unit, drawing.to_svg(axes, str(self.count)))
+
+    def variable(self, variable: Variable, lines: Lines) -> Chart | None:
+        """Draw a variable with the setpoint and the limits that any block gives it."""
+        extra = [
+            (STYLE_OF_KEY[key], other.source(key))
+            for block in self.scenario.spec.blocks
+            for other in (*block.inputs, *block.outputs, *block.sums)
+            for key in other.givens
+            if other.name == variable.name and key in STYLE_OF_KEY
+        ]
+        return self.draw(variable.name, variable.label, variable.unit, [*lines, *extra])
+
+    def input_lines(self, name: str) -> Lines:
+        lines = [("target", f"{name}.target"), ("move", name)]
+        true = name + TRUE
+        if name in self.scenario.start and not np.allclose(
+            self.trace[true], self.trace[name], 1e-2
+        ):
+            lines.append(("delivered", true))
+        return lines
+
+
+def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart | None]]]:
+    """Yield the heading and the charts of each part of the report."""
+    painter = Painter(scenario, trace)
+    blocks, signals = scenario.spec.blocks, scenario.spec.signals.signals
+    outputs = list({output.name: output for block in blocks for output in block.outputs}.values())
+    outputs.sort(key=lambda output: f"{output.name}.setpoint" not in signals)
+    sums = [item for block in blocks for item in block.sums]
+    yield (
+        "Outputs against setpoints",
+        [painter.variable(o, [("measured", o.name), ("true", o.name + TRUE)]) for o in outputs],
+    )
+    estimates = {name: s for name, s in signals.items() if s.role == ESTIMATE}
+    yield (
+        "Estimates against the plant",
+        [
+            painter.draw(n, s.label, s.unit, [("true", n + TRUE), ("estimate", n)])
+            for n, s in estimates.items()
+        ],
+    )
+    yield (
+        "Inputs against limits",
+        [
+            painter.variable(x, painter.input_lines(x.name))
+            for block in blocks
+            for x in block.inputs
+        ],
+    )
+    states = {MODE: ("0 monitor, 1 auto, 2 fallback", 1), ALARMS: ("how many stand", 0)}
+    if PLC_FOLLOWING in trace:
+        states[PLC_FOLLOWING] = ("1 while the PLC applies gasctl's moves", 1)
+    if any(np.any(trace[name] != usual) for name, (_, usual) in states.items()):
+        yield (
+            "Mode and alarms",
+            [painter.draw(name, text, "", [("move", name)]) for name, (text, _) in states.items()],
+        )
+    yield (
+        "Ratios, and limits across inputs",
+        [painter.variable(x, [("value", x.name)]) for x in sums],
+    )
+    for title, key in (("Estimated disturbances", "disturbance"), ("Uncertainty", "uncertainty")):
+        names = [name for output in outputs if (name := f"{output.name}.{key}") in signals]
+        yield title, [painter.draw(n, "", signals[n].unit, [("value", n)]) for n in names]
+    for heading, name in (chart for view in scenario.views() for chart in view.charted):
+        yield heading, [painter.draw(name, "as measured", "", [("value", name)], log=True)]
+    yield (
+        "Inside the plant, unseen by the controller",
+        [
+            painter.draw(n, "", unit, [("true", n + TRUE)])
+            for n, unit in scenario.plant.extras.items()
+            if n not in estimates
+        ],
+    )
+    label = "all blocks, without the bus"
+    yield "Tick times", [painter.draw(TICK_US, label, "µs", [("value", TICK_US)], log=True)]

@@ -1,0 +1,110 @@
+"""Charts that hold all controllers: their traces, and the spread of their scores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import itemgetter
+
+import numpy as np
+
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.bench.results.tables import shown_unit
+from gasctl_tools.bench.runners.study import Outcome
+from gasctl_tools.bench.scoring.deviation import repeat_keys, stretch_starts
+from gasctl_tools.bench.scoring.scores import MEASURES, Key
+from gasctl_tools.bench.scoring.yardstick import Yardstick
+from gasctl_tools.bench.trace import TRUE, Trace
+from gasctl_tools.reporting import drawing
+from gasctl_tools.reporting.drawing import STYLES, Chart
+
+# Those of Okabe and Ito, which the colour-blind can tell apart, with brown for yellow.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6d31", "#000000")
+GUIDES = {"setpoint": "#5b6573", "limit": STYLES["limit"]["color"]}
+
+
+class Overlays:
+    def __init__(self, outcomes: Sequence[Outcome], yardstick: Yardstick) -> None:
+        self.outcomes = outcomes
+        self.yardstick = yardstick
+        self.scenario = outcomes[0].world.scenario
+        self.key = [(c, o.world.scenario.label) for c, o in zip(COLOURS, outcomes, strict=False)]
+
+    def _traces(
+        self, name: str, values: Callable[[Trace], Matrix], guides: Mapping[str, Sequence[Matrix]]
+    ) -> Chart:
+        unit, seconds = drawing.time_unit(self.scenario.duration_s)
+        axes, times = drawing.styled_axes(f"time in {unit}"), self.scenario.times / seconds
+        for event in self.scenario.events:
+            axes.axvline(times[event.tick], color="#dfe3e8", linewidth=0.8, zorder=0)
+        steps = "steps-post" if name in self.yardstick.inputs else "default"
+        for colour, outcome in zip(COLOURS, self.outcomes, strict=False):
+            shown = drawing.thinned(own := values(outcome.world.trace))
+            axes.plot(times[shown], own[shown], color=colour, lw=1.0, alpha=0.85, drawstyle=steps)
+        key = list(self.key)
+        for style, lines in guides.items():
+            for line in (line for line in lines if np.isfinite(line).all()):
+                bends = np.unique([0, *np.flatnonzero(np.diff(line)) + 1, len(line) - 1])
+                axes.plot(times[bends], line[bends], **{**STYLES[style], "color": GUIDES[style]})
+            key.append((GUIDES[style], style))
+        axes.set_xlim(0, self.scenario.duration_s / seconds)
+        return Chart(name, "", self.yardstick.units.get(name, ""), drawing.to_svg(axes, name), key)
+
+    def traces(self) -> Iterator[tuple[str, list[Chart]]]:
+        """Yield the heading and the charts of each part."""
+        stick = self.yardstick
+        outputs = [
+            self._traces(name, itemgetter(name + TRUE), {"setpoint": [setpoint]})
+            for name, setpoint in stick.setpoints.items()
+        ]
+        yield "True outputs against setpoints", outputs
+        limits = [
+            self._traces(n, x.value, {"limit": [x.low, x.high]}) for n, x in stick.limits.items()
+        ]
+        yield "True values against limits", limits
+        yield (
+            "Inputs, as delivered",
+            [self._traces(n, itemgetter(n + TRUE), {}) for n in stick.inputs],
+        )
+
+    def _spread(self, key: Key) -> Chart | None:
+        """Draw a dot for each run over a box from quartile to quartile, unless all are zero."""
+        unit, size = shown_unit(self.yardstick, key, self.scenario.duration_s)
+        rows = [
+            [t.scores[key] / size for t in o.reruns if not t.ended_early] for o in self.outcomes
+        ]
+        if not any(np.nan_to_num(row).any() for row in rows):
+            return None
+        axes = drawing.styled_axes("", size=(6.0, 0.85 + 0.3 * len(rows)))
+        for k, (colour, row) in enumerate(zip(COLOURS, rows, strict=False)):
+            if row:
+                low, median, high = np.percentile(row, [25, 50, 75])
+                axes.barh(k, high - low, 0.7, low, color=colour, alpha=0.18, linewidth=0)
+                axes.vlines(median, k - 0.4, k + 0.4, color=colour, linewidth=2)
+                heights = k + np.linspace(-0.3, 0.3, len(row) + 2)[1:-1]
+                axes.plot(row, heights, ".", color=colour, markersize=4, alpha=0.7)
+        axes.use_sticky_edges = False
+        axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[])
+        axes.ticklabel_format(axis="x", useOffset=False)
+        axes.spines["left"].set_visible(False)
+        return Chart(key[0], MEASURES[key[1]][0], unit, drawing.to_svg(axes, str(key)), self.key)
+
+    def spreads(self) -> list[Chart | None]:
+        return [self._spread(key) for key in repeat_keys(self.yardstick)]
+
+    def _band(self, name: str) -> Chart:
+        unit, seconds = drawing.time_unit(self.scenario.duration_s)
+        times = self.scenario.times[self.yardstick.first_tick :] / seconds
+        edges = [*times[stretch_starts(len(times))], self.scenario.duration_s / seconds]
+        axes = drawing.styled_axes(f"time in {unit}")
+        for colour, outcome in zip(COLOURS, self.outcomes, strict=False):
+            if own := [t.bands[name] for t in outcome.reruns if not t.ended_early]:
+                low, high = np.min(own, axis=0)[0], np.max(own, axis=0)[1]
+                low, high = np.append(low, low[-1]), np.append(high, high[-1])
+                axes.fill_between(edges, low, high, step="post", color=colour, alpha=0.35)
+        axes.set_xlim(edges[0], edges[-1])
+        svg = drawing.to_svg(axes, f"band of {name}")
+        return Chart(name, "", self.yardstick.units.get(name, ""), svg, self.key)
+
+    def bands(self) -> list[Chart]:
+        """Return for each output how far all runs lie from the usual one."""
+        return [self._band(name) for name in self.yardstick.setpoints]

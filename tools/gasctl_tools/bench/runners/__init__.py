@@ -1,0 +1,1 @@
+"""Runs a scenario: in one process, over Modbus, or in real time."""

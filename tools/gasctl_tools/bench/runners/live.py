@@ -1,0 +1,110 @@
+"""Serves a scenario's plant in real time, to a box at the other end of a cable."""
+
+from __future__ import annotations
+
+import socket
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from gasctl.config import Place, nearest
+from gasctl.fieldbus.board import Board, Bus, SerialBus
+from gasctl.fieldbus.port import open_or_refuse
+from gasctl.fieldbus.reader import board_from
+from gasctl.runtime.builtins import MODE
+from gasctl.runtime.control.modes import Mode
+from gasctl_tools.bench.devices.slave import Slaves
+from gasctl_tools.bench.runners.world import World
+from gasctl_tools.bench.scenario.events import Event
+from gasctl_tools.bench.scenario.reader import Scenario
+
+PORT = Place("--port")
+SCAN_S = 0.05
+
+
+def _ports(board: Board, words: Sequence[str]) -> Mapping[str, str]:
+    """Return the port of each bus that has a device, from words like PORT or BUS=PORT."""
+    buses = list(dict.fromkeys(device.bus for device in board.devices.values()))
+    ports = {}
+    for word in words:
+        bus, _, port = word.rpartition("=")
+        if bus and bus not in buses:
+            PORT.refuse(f"the board has no devices on a bus '{bus}'", nearest(bus, buses))
+        ports[bus or buses[0]] = port
+    if len(ports) != len(buses) or len(words) != len(buses):
+        PORT.refuse(
+            f"the board has the bus(es) {', '.join(buses)}",
+            "Give each one --port BUS=PORT. For TCP, PORT is ADDRESS:NUMBER.",
+        )
+    return ports
+
+
+def _listener(address: str) -> socket.socket:
+    host, _, number = address.rpartition(":")
+    if not number.isdecimal() or not 0 < int(number[:6]) < 65536:
+        PORT.refuse(
+            f"'{address}' is for a TCP bus", "Write ADDRESS:NUMBER, such as 127.0.0.1:5020."
+        )
+    try:
+        return socket.create_server((host or "127.0.0.1", int(number)))
+    except (OSError, UnicodeError) as error:
+        PORT.refuse(f"cannot listen on {address}: {error}", "Choose another address or number.")
+
+
+def _open(stack: ExitStack, slaves: Slaves, bus: Bus, port: str) -> None:
+    if isinstance(bus, SerialBus):
+        opened = open_or_refuse(replace(bus, port=port, place=PORT))
+        slaves.attach(bus, stack.enter_context(opened).fileno())
+    else:
+        slaves.listen(bus, stack.enter_context(_listener(port)))
+
+
+def _announcement(event: Event, board: Board) -> str:
+    """The plant cannot change a setting that the board does not wire, so it asks for that."""
+    unwired = [n for n in event.changes if n in event.conditions.settings and n not in board.reads]
+    asked = " ".join(f"{name} {event.changes[name]:g}" for name in unwired)
+    label = event.label or ", ".join(event.changes)
+    commands = [f"gasctl set {asked}"] if asked else []
+    commands += [f"gasctl mode {Mode(int(event.changes[MODE]))}"] if MODE in event.changes else []
+    return f"{label}. On the box, run: {'; '.join(commands)}" if commands else label
+
+
+def _serve_until(world: World, slaves: Slaves, end: float) -> None:
+    """Answer requests, and have the PLC scan, until a time."""
+    while True:
+        before = time.monotonic()
+        slaves.serve(min(max(end - before, 0.0), SCAN_S))
+        if world.plc:
+            world.plc.scan(time.monotonic() - before)
+        if before >= end:
+            return
+
+
+def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], object]) -> World:
+    """Return the world at the scenario's end, or when Ctrl-C has been pressed."""
+    if scenario.board is None:
+        (scenario.place / "board").refuse("the box needs one to find the signals", "Add its file.")
+    board = board_from(scenario.board)
+    world = World(scenario, board, tuple)
+    with ExitStack() as stack:
+        slaves = stack.enter_context(closing(Slaves(world.registers, world.dice)))
+        for bus, port in _ports(board, ports).items():
+            _open(stack, slaves, board.buses[bus], port)
+        say(f"{scenario.title}: serving for {scenario.duration_s:g} s. Ctrl-C ends it.")
+        start = time.monotonic()
+        try:
+            while not world.finished:
+                tick = world.trace.length
+                for event in (event for event in scenario.events if event.tick == tick):
+                    say(f"{scenario.times[tick]:g} s: {_announcement(event, board)}")
+                _serve_until(world, slaves, start + (tick + 1) * scenario.spec.period_s)
+                world.finish_tick({}, in_lockstep=False)
+                if slaves.lost_port:
+                    world.failure = f"the port of bus {slaves.lost_port} has gone"
+        except KeyboardInterrupt:
+            world.failure = "it was interrupted"
+        say(f"{slaves.requests} requests were heard.")
+        if not (slaves.requests or world.failure):
+            world.failure = "no box was heard; check the cable, the port and the baud rate"
+    return world

@@ -1,0 +1,126 @@
+"""The plant's side of a run: events, sensors, actuators and the trace."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from gasctl.fieldbus.board import Board
+from gasctl.runtime.builtins import FROM_PLC, MODE, PLC_FOLLOWING
+from gasctl.runtime.control.modes import Mode
+from gasctl_tools.bench.devices.plc import Plc, stand_in
+from gasctl_tools.bench.devices.registers import Registers
+from gasctl_tools.bench.devices.sensors import Sensors
+from gasctl_tools.bench.scenario.faults import Dice
+from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.trace import TIME, TRUE, Trace
+from gasctl_tools.plants.interface import PlantError
+
+NEARLY = 0.99  # of its minimum flow opens an actuator; a register may round it down
+
+
+class World:
+    """Presents each tick's measurements in the registers, and follows what is written there."""
+
+    def __init__(self, scenario: Scenario, board: Board, on_tick: Callable[[], object]) -> None:
+        self.scenario = scenario
+        self.board = board
+        self.on_tick = on_tick
+        self.registers = Registers(board)
+        self.dice = Dice(scenario.faults, scenario.seed, apart=bool(scenario.name))
+        self.trace = Trace(scenario.columns, len(scenario.times))
+        self.failure = ""  # why the run ended early
+        shown = {name: point for name, point in board.reads.items() if name not in FROM_PLC}
+        self._sensors = Sensors(shown, self.registers, scenario.faults)
+        self._plant = copy.deepcopy(scenario.plant)
+        self._conditions = scenario.conditions
+        self._events = {event.tick: event.conditions for event in scenario.events}
+        self._asked: dict[int, dict[str, float]] = {}
+        for event in scenario.events:
+            self._asked.setdefault(event.tick, {}).update(event.changes)
+        self._random = np.random.default_rng(scenario.seed)
+        self._commands = dict(scenario.start)
+        self._wired = [board.writes[name] for name in scenario.start if name in board.writes]
+        for point in self._wired:
+            self.registers.put(point, scenario.start[point.name])
+        self.plc = scenario.plc and Plc(board, self.registers, scenario.plc, scenario.start)
+        self._beats = 0  # that the PLC had seen at the end of the last tick
+        if plc := self.plc:
+            plc.scan()
+            self.registers.after_request.append(lambda *_: plc.scan())
+        else:
+            stand_in(board, self.registers)
+        self._manual_values = [name for name in board.reads if name.endswith(".manual_value")]
+        self._truth: dict[str, float] = {}
+        self._shown: dict[str, float] = {}
+        try:
+            self._present({})
+        except PlantError as error:  # the start was checked, so an event at 0 s did this
+            (scenario.place / "event").refuse(f"at 0 s, {error}", "Check that event's values.")
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.failure) or self.trace.length == len(self.scenario.times)
+
+    def mode_asked(self) -> Mode | None:
+        """Return the mode that an operator asks for before this tick."""
+        asked = self._asked.get(self.trace.length, {})
+        return Mode(int(asked[MODE])) if MODE in asked else None
+
+    def _drives(self) -> dict[str, float]:
+        now = self._conditions
+        delivered = {
+            name: 0.0 if 0 < value < NEARLY * now.min_flow[name] else value * now.delivers[name]
+            for name, value in self._commands.items()
+        }
+        return {**delivered, **now.disturbances}
+
+    def _present(self, signals: Mapping[str, float]) -> None:
+        """Let this tick's events happen, and fill the registers that the controller reads."""
+        tick = self.trace.length
+        now = self._conditions = self._events.get(tick, self._conditions)
+        asked = self._asked.get(tick, {})
+        if self.plc and asked:
+            self.plc.obey(asked)
+        drives = self._drives()
+        self._truth = self._plant.truth(now.parameters, drives)
+        shown = self._shown = {**now.settings, **now.disturbances}
+        for name in self._manual_values:  # like a PLC's, it follows until somebody sets it
+            if name not in asked:
+                shown[name] = signals.get(name, shown[name])
+        noise = self._random.standard_normal(len(now.noise)).tolist()
+        for (name, size), draw in zip(now.noise.items(), noise, strict=True):
+            shown[name] = self._truth[name] + size * draw
+        shown |= {point.feedback: drives[point.name] for point in self._wired if point.feedback}
+        self.dice.set_time(tick * self.scenario.spec.period_s)
+        self._sensors.show(shown, self.dice.for_sensors())
+
+    def finish_tick(self, known: Mapping[str, float], in_lockstep: bool = True) -> None:
+        """Record a tick, and move the plant on by one period.
+
+        What the board writes is taken from the registers, and the rest from `known`. In lockstep,
+        a tick that has brought the PLC a beat stands for a period full of them.
+        """
+        if self.plc and in_lockstep:
+            self.plc.scan(self.scenario.spec.period_s if self.plc.beats == self._beats else 0.0)
+            self._beats = self.plc.beats
+        written = {name: self.registers.get(point) for name, point in self.board.writes.items()}
+        signals = {**self._shown, **known, **written}
+        self._commands |= {point.name: written[point.name] for point in self._wired}
+        if self.plc:
+            self._commands |= self.plc.outputs
+            signals[PLC_FOLLOWING] = float(self.plc.following)
+        drives = self._drives()
+        truth = {name + TRUE: value for name, value in (self._truth | drives).items()}
+        time_s = float(self.scenario.times[self.trace.length])
+        row = signals | truth | {TIME: time_s}
+        self.trace.append([row.get(name, math.nan) for name in self.trace.names])
+        self.on_tick()
+        try:
+            self._plant.advance(self._conditions.parameters, drives, self.scenario.spec.period_s)
+            self._present(signals)
+        except PlantError as error:
+            self.failure = f"after {time_s:g} s, {error}"

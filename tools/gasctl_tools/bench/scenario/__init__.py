@@ -1,0 +1,1 @@
+"""Reads a scenario: its plant, controllers, events, faults and expectations."""

@@ -1,0 +1,229 @@
+"""Reads a scenario: what happens to a simulated plant, and what must hold."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+import gasctl
+from gasctl import config
+from gasctl.blocks import views_of
+from gasctl.blocks.view import View
+from gasctl.config import Place, Table, nearest
+from gasctl.core.image import Image
+from gasctl.core.signals import ACTUATOR, DISTURBANCE, MEASUREMENT, SETTING
+from gasctl.fieldbus.board import TcpBus
+from gasctl.fieldbus.reader import board_from
+from gasctl.runtime import builtins
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.bench.devices.plc import Program, read_program
+from gasctl_tools.bench.scenario.entrants import Entrant, read_entrants
+from gasctl_tools.bench.scenario.events import (
+    CONDITION_KEYS,
+    Conditions,
+    Event,
+    read_conditions,
+    read_events,
+    updated,
+)
+from gasctl_tools.bench.scenario.expectation import Expectation, read_expectation
+from gasctl_tools.bench.scenario.faults import BUS_KINDS, Fault, read_fault
+from gasctl_tools.bench.scenario.model_plant import read_model_plant
+from gasctl_tools.bench.trace import TIME, TRUE
+from gasctl_tools.design.spec import Spec
+from gasctl_tools.plants import PLANTS
+from gasctl_tools.plants.interface import Plant, PlantError, Values
+
+FORMAT = 1
+MAX_CELLS = 30_000_000  # ticks times signals, of all controllers
+MAX_ENTRIES = 1000
+
+
+@dataclass(frozen=True)
+class Scenario:
+    place: Place
+    title: str
+    name: str  # of the controller, if it is one of [controllers]
+    label: str
+    spec: Spec
+    image: bytes
+    board: Table | None
+    duration_s: float
+    times: Matrix
+    seed: int
+    plant: Plant
+    plc: Program | None
+    start: Values  # of the actuators
+    conditions: Conditions
+    events: tuple[Event, ...]
+    faults: tuple[Fault, ...]
+    signals: tuple[str, ...]  # of the controller and the runtime
+    columns: tuple[str, ...]
+    expectations: tuple[Expectation, ...]
+
+    @property
+    def has_bus_faults(self) -> bool:
+        return any(fault.kind in BUS_KINDS for fault in self.faults)
+
+    def protocols(self) -> str:
+        buses = board_from(self.board).buses.values() if self.board else ()
+        kinds = sorted({"TCP" if isinstance(bus, TcpBus) else "RTU" for bus in buses})
+        return "Modbus " + " and ".join(kinds or ["RTU"])
+
+    def controller(self) -> gasctl.Controller:
+        return gasctl.Controller(Image(self.image, self.spec.place.file))
+
+    def views(self, controller: gasctl.Controller | None = None) -> list[View]:
+        """Return those of a controller of its image; by default, of a new one."""
+        return views_of(Image(self.image, self.spec.place.file), controller or self.controller())
+
+
+def truths(plant: Plant) -> tuple[str, ...]:
+    """Return all that has a true value in a trace."""
+    return (*plant.sensors, *plant.actuators, *plant.extras)
+
+
+def settle(plant: Plant, conditions: Conditions, start: Values) -> None:
+    delivered = {name: value * conditions.delivers[name] for name, value in start.items()}
+    plant.settle(conditions.parameters, {**delivered, **conditions.disturbances})
+
+
+def _plant(table: Table, entrants: Sequence[Entrant]) -> Plant:
+    table.only("name", "spec", "start", *CONDITION_KEYS)
+    name = table.choice("name", ["model", *PLANTS], "model")
+    if name != "model" and "spec" in table:
+        table.refuse("spec", f"the plant '{name}' has its own equations", "Remove name or spec.")
+    plant = read_model_plant(table, entrants[0].spec) if name == "model" else PLANTS[name]()
+    for entrant in entrants:
+        needs = (
+            ((ACTUATOR,), [*plant.actuators]),
+            ((MEASUREMENT, DISTURBANCE), [*plant.sensors, *plant.disturbances]),
+        )
+        whose = f" of the controller '{entrant.name}'" if entrant.name else ""
+        for roles, known in needs:
+            for signal in entrant.controller.named(*roles):
+                if signal not in known:
+                    cause = f"this plant lacks the spec's signal '{signal}'{whose}"
+                    key = "spec" if "spec" in table else "name"
+                    table.refuse(key, cause, nearest(signal, known))
+    return plant
+
+
+def _conditions(table: Table, plant: Plant) -> Conditions:
+    """Return the first conditions, without settings."""
+    ideal = dict.fromkeys(plant.actuators, 1.0), dict.fromkeys(plant.actuators, 0.0)
+    usual = Conditions({}, plant.defaults, plant.disturbances, *ideal, plant.sensors)
+    return read_conditions(usual, table, plant)
+
+
+def _at_rest(
+    plant: Plant, conditions: Conditions, shared: Table, own: Table
+) -> tuple[Plant, Values]:
+    """Return a copy of the plant at rest, and the actuator values that hold it there."""
+    plant, start = copy.deepcopy(plant), updated(updated(plant.actuators, shared), own)
+    try:
+        settle(plant, conditions, start)
+    except PlantError as error:
+        place = own.place if own.items else shared.place
+        place.refuse(str(error), "Check the starting values and their units.")
+    return plant, start
+
+
+def _settings(controller: gasctl.Controller) -> Values:
+    own = {name: controller.get(name) for name in controller.named(SETTING)}
+    return own | builtins.switches(controller)
+
+
+def _faults(root: Table, entrants: Sequence[Entrant], duration_s: float) -> tuple[Fault, ...]:
+    readable = dict.fromkeys(name for entrant in entrants for name in entrant.readable)
+    devices = dict.fromkeys(name for entrant in entrants for name in entrant.devices)
+    faults = []
+    for table in root.tables("fault", MAX_ENTRIES):
+        faults.append(read_fault(table, readable, devices, entrants[0].spec.period_s, duration_s))
+        if faults[-1].kind in BUS_KINDS and any(entrant.board is None for entrant in entrants):
+            table.refuse("kind", "a bus fault needs a bus", 'Add board = "board.toml" at the top.')
+    return tuple(faults)
+
+
+def _plc(root: Table, entrants: Sequence[Entrant], plant: Plant) -> Program | None:
+    if "plc" not in root:
+        for table in root.tables("event", MAX_ENTRIES):
+            if "plc" in table:
+                table.refuse(
+                    "plc", "the scenario has no PLC", "Add a table [plc]; it may be empty."
+                )
+        return None
+    for board in (board_from(entrant.board) for entrant in entrants if entrant.board):
+        if missing := [name for name in builtins.HANDSHAKE if name not in board.writes]:
+            root.refuse(
+                "plc", f"{board.place.file} lacks {' and '.join(missing)}", "Wire that in [write]."
+            )
+    return read_program(root.table("plc"), plant.actuators)
+
+
+def read_root(path: Path) -> Table:
+    root = config.parse(config.read_text(path), str(path), "scenario", FORMAT)
+    parts = ("controllers", "plant", "plc", "event", "fault", "expect", "score", "repeat")
+    return root.only("format", "title", "spec", "board", "duration_s", "seed", *parts)
+
+
+def read_scenarios(root: Table, other_board: Path | None) -> tuple[Scenario, ...]:
+    """Design each controller, and return the scenario as it is for that one."""
+    entrants = read_entrants(root, other_board)
+    plant = _plant(root.table("plant"), entrants)
+    plc = _plc(root, entrants, plant)
+    own = [*([builtins.PLC_FOLLOWING] if plc else []), *(name + TRUE for name in truths(plant))]
+    columns = {e.name: (TIME, *e.signals, *own) for e in entrants}
+    period_s = entrants[0].spec.period_s
+    longest = MAX_CELLS // sum(map(len, columns.values())) * period_s
+    duration_s = root.number("duration_s", low=period_s, high=longest)
+    times = np.round(np.arange(math.ceil(duration_s / period_s - 1e-9)) * period_s, 9)
+    conditions, shared = _conditions(root.table("plant"), plant), root.table("plant").table("start")
+    resting = {e.name: _at_rest(plant, conditions, shared, e.start) for e in entrants}
+    first = {e.name: replace(conditions, settings=_settings(e.controller)) for e in entrants}
+    settable = dict.fromkeys(name for own in first.values() for name in own.settings)
+    events = root.tables("event", MAX_ENTRIES)
+    faults = _faults(root, entrants, duration_s)
+    expectations = [
+        read_expectation(entry, columns, times, duration_s)
+        for entry in root.tables("expect", MAX_ENTRIES)
+    ]
+    return tuple(
+        Scenario(
+            place=root.place,
+            title=root.text("title", Path(root.place.file).name),
+            name=entrant.name,
+            label=entrant.label,
+            spec=entrant.spec,
+            image=entrant.image,
+            board=entrant.board,
+            duration_s=duration_s,
+            times=times,
+            seed=root.integer("seed", 0, 2**32 - 1, 0),
+            plant=resting[entrant.name][0],
+            plc=plc,
+            start=resting[entrant.name][1],
+            conditions=first[entrant.name],
+            events=read_events(events, first[entrant.name], plant, entrant, settable, times),
+            faults=faults,
+            signals=entrant.signals,
+            columns=columns[entrant.name],
+            expectations=tuple(e for e in expectations if entrant.name in e.controllers),
+        )
+        for entrant in entrants
+    )
+
+
+def read_scenario(path: Path, other_board: Path | None = None) -> Scenario:
+    """Read a scenario that has one controller."""
+    root = read_root(path)
+    if len(root.table("controllers").items) > 1:
+        root.refuse(
+            "controllers", "the plant can serve only one", "Keep the one that the box runs."
+        )
+    return read_scenarios(root, other_board)[0]

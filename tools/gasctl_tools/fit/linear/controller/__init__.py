@@ -1,0 +1,1 @@
+"""Proposes a tuned spec for an identified model."""

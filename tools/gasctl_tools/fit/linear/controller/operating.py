@@ -1,0 +1,93 @@
+"""Where a controller for an identified plant works: its signals, limits and operating point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasctl_tools.arrays import doubles
+from gasctl_tools.fit.linear.dropouts import far_out
+from gasctl_tools.fit.linear.model import Identified
+from gasctl_tools.fit.thresholds import rounded
+from gasctl_tools.logs.log import Column
+
+MARGIN = 0.1  # of an input's range in the log, by which its limits lie outside that
+NATURAL_ENDS = (0.0, 1.0, 100.0)  # a limit does not pass one that the log has not passed
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """The signals that have a part in a usable model, and their values at rest."""
+
+    inputs: tuple[Column, ...]
+    disturbances: tuple[Column, ...]
+    outputs: tuple[Column, ...]
+    nominal: Mapping[str, float]
+    limits: Mapping[str, tuple[float, float]]  # of the inputs
+
+
+def _limits(drive: Column) -> tuple[float, float]:
+    least, most = float(drive.values.min()), float(drive.values.max())
+    span = most - least
+    low = max([least - MARGIN * span, *(end for end in NATURAL_ENDS[:1] if end <= least)])
+    high = min([most + MARGIN * span, *(end for end in NATURAL_ENDS if end >= most)])
+    return rounded(low, span), rounded(high, span)
+
+
+def _usual(drive: Column) -> float:
+    """Return where the log starts, unless that leaves little room to one side."""
+    values = drive.values[~far_out(drive.values)]
+    least, span = float(values.min()), float(np.ptp(values))
+    rested = np.ptp(values[:3]) < 0.02 * span
+    for value in (float(values[0]), float(values.mean()))[not rested :]:
+        if 0.25 <= (value - least) / span <= 0.75:
+            return rounded(value, span)
+    return rounded(least + span / 2, span)
+
+
+def operating_point(found: Identified) -> OperatingPoint:
+    """Return the point for a plant with a pairing."""
+    fits = {
+        name: fit
+        for name, fit in found.fits.items()
+        if fit.usable
+        and any(u.name in fit.pairs for u in found.inputs)
+        and not (fit.integrating and name in found.unheld)
+    }
+    inputs, disturbances = (
+        tuple(drive for drive in drives if any(drive.name in fit.pairs for fit in fits.values()))
+        for drives in (found.inputs, found.disturbances)
+    )
+    limits = {u.name: _limits(u) for u in inputs}
+    means = {drive.name: float(drive.values.mean()) for drive in inputs + disturbances}
+    # Minimum variance rests at the means. From anywhere else, it would start with a move.
+    nominal = {
+        d.name: rounded(means[d.name], np.ptp(d.values)) if found.least_variance else _usual(d)
+        for d in inputs + disturbances
+    }
+
+    def change(output: str) -> float:
+        pairs = fits[output].pairs.items()
+        return sum(pair.gain.value * (nominal[name] - means[name]) for name, pair in pairs)
+
+    if ramps := [name for name, fit in fits.items() if fit.integrating]:
+        # The nearest inputs at which the integrating outputs stand still.
+        spans = doubles([np.ptp(u.values) for u in inputs])
+        pairs = [fits[name].pairs for name in ramps]
+        gains = spans * [
+            [p[u.name].gain.value if u.name in p else 0.0 for u in inputs] for p in pairs
+        ]
+        size = np.linalg.norm(gains, axis=1)
+        rates = doubles([fits[name].rate + change(name) for name in ramps])
+        shifts = np.linalg.pinv(gains / size[:, None]) @ (rates / size)
+        for u, span, shift in zip(inputs, spans, shifts, strict=True):
+            nominal[u.name] = rounded(
+                np.clip(nominal[u.name] - span * shift, *limits[u.name]), span
+            )
+    outputs = tuple(output for output in found.log.outputs if output.name in fits)
+    for output in outputs:
+        level = fits[output.name].level + (0.0 if output.name in ramps else change(output.name))
+        nominal[output.name] = rounded(level, np.nanmax(output.values) - np.nanmin(output.values))
+    return OperatingPoint(inputs, disturbances, outputs, nominal, limits)

@@ -1,0 +1,146 @@
+"""Writes a commented spec."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gasctl_tools.design.mpc.reader import output_room
+from gasctl_tools.fit.linear.controller.operating import OperatingPoint
+from gasctl_tools.fit.linear.controller.tuning import Tuning
+from gasctl_tools.fit.linear.model import Identified, Pair, Path
+from gasctl_tools.fit.linear.wording import interval
+from gasctl_tools.fit.thresholds import rounded
+from gasctl_tools.logs.log import Column
+from gasctl_tools.reporting.writing import (
+    BLOCK,
+    bounds,
+    comment,
+    described,
+    inline,
+    number,
+    percent,
+    whole_spec,
+)
+
+
+def _path(path: Path) -> str:
+    lags = [number(lag.value, 4) for lag in path.lags_s]
+    entries = {"gain": number(path.gain.value, 5)}
+    entries["lag_s"] = lags[0] if len(lags) == 1 else f"[{', '.join(lags)}]"
+    if path.damping:
+        entries["damping"] = number(path.damping.value, 4)
+    if path.delay_s.value:
+        entries["delay_s"] = number(path.delay_s.value, 4)
+    if path.integrating:
+        entries["integrating"] = "true"
+    return inline(entries)
+
+
+def pair_lines(key: str, pair: Pair) -> Iterator[str]:
+    """Yield one entry of a block's `model`."""
+    paths, remark = [_path(path) for path in pair.paths], f"   # gain {interval(pair.gain)}"
+    if len(paths) == 1:
+        yield f"{key} = {paths[0]}{remark}"
+    else:
+        yield from (f"{key} = [{remark}", *(f"    {path}," for path in paths), "]")
+
+
+def _model_lines(found: Identified, point: OperatingPoint) -> Iterator[str]:
+    for output in point.outputs:
+        fit = found.fits[output.name]
+        yield f"# {output.name} scores {percent(fit.held_out_score)} on held-out data."
+        for name, pair in fit.pairs.items():
+            yield from pair_lines(f"{output.name}.{name}", pair)
+
+
+def _tuned(settings: Mapping[str, float]) -> dict[str, str]:
+    return {key: number(value, 3) for key, value in settings.items()}
+
+
+def _range(output: Column, nominal: float, reach: float) -> str:
+    """Return about what the filter gets by default. Without it, settings go 100 times as far."""
+    seen = float(np.nanmax(np.abs(output.values - nominal)))
+    room = max(output_room(nominal, reach), 8 * seen * (seen > reach))
+    return bounds(*(rounded(nominal + side * room, 10 * room) for side in (-1, 1)))
+
+
+def _signals(found: Identified, point: OperatingPoint, tuning: Tuning) -> Iterator[str]:
+    def start(column: Column) -> dict[str, str]:
+        return {**described(column), "nominal": number(point.nominal[column.name])}
+
+    yield from comment(
+        "min and max lie just outside what the log has seen; check them against the plant. "
+        "A cost term is weight * (deviation / scale)^2. For gentler moves, raise move_weight."
+    )
+    yield f"[block.{BLOCK}.inputs]"
+    for u in point.inputs:
+        limits = dict(zip(("min", "max"), map(number, point.limits[u.name]), strict=True))
+        yield f"{u.name} = {inline(start(u) | limits | _tuned(tuning.inputs[u.name]))}"
+    if point.disturbances:
+        yield from ("", f"[block.{BLOCK}.disturbances]")
+        yield from (f"{d.name} = {inline(start(d))}" for d in point.disturbances)
+    yield ""
+    yield from comment(
+        "Each setpoint is where the output rests with the nominal inputs. Add min or max for a "
+        "soft limit. More drift answers a disturbance sooner, and passes more noise to the inputs. "
+        "A setpoint outside range is refused: narrow it to catch an operator's slip. It also "
+        "sizes the filter, so keep every reading that the plant can give within it."
+    )
+    yield f"[block.{BLOCK}.outputs]"
+    for y in point.outputs:
+        entries = start(y)
+        if y.name in found.unheld:
+            yield from comment(f"No setpoint: {found.unheld[y.name]}.")
+        else:
+            entries["setpoint"] = entries["nominal"]
+        entries["range"] = _range(y, point.nominal[y.name], tuning.outputs[y.name].get("scale", 0))
+        yield f"{y.name} = {inline(entries | _tuned(tuning.outputs[y.name]))}"
+
+
+def _covariance_lines(found: Identified, tuning: Tuning) -> Iterator[str]:
+    for name, keys in tuning.covariances.items():
+        covariance = found.fits[name].covariance
+        assert covariance is not None
+        yield ""
+        yield from comment(
+            f"Minimum variance: the covariance of {name} at the log's means, then of its gains. "
+            "Spare inputs rest where the model is surest. A lower weight lets the plan use the "
+            "others more."
+        )
+        yield f"[block.{BLOCK}.covariance.{name}]"
+        yield f"inputs = {json.dumps(covariance.drives)}"
+        yield f"offset_at = [{', '.join(number(x, 9) for x in covariance.centre)}]"
+        yield from (f"{key} = {value}" for key, value in _tuned(keys).items())
+        yield "matrix = ["
+        yield from (f"    [{', '.join(map(number, row))}]," for row in covariance.matrix)
+        yield "]"
+
+
+def spec_text(found: Identified, point: OperatingPoint, tuning: Tuning) -> str:
+    """Return the spec of one `mpc` block."""
+    parts = [
+        inline({"steps": str(steps), "step_s": number(length * tuning.period_s)})
+        for steps, length in tuning.horizon
+    ]
+    horizon = f"[{', '.join(parts)}]" if len(parts) > 1 else tuning.horizon[0][0]
+    remarks = [
+        f"Identified from {found.log.file_name}. All values are in the units of that log.",
+        *(f"Warning: {warning}" for warning in found.warnings),
+    ]
+    lines = [
+        f"[block.{BLOCK}]",
+        'kind = "mpc"',
+        f"horizon = {horizon}   # until the slowest response has settled",
+        f"moves = {tuning.moves}   # the inputs are held after this many steps",
+        "",
+        *_signals(found, point, tuning),
+        "",
+        "# output.input, with 95 % intervals. A pair left out had no significant effect.",
+        f"[block.{BLOCK}.model]",
+        *_model_lines(found, point),
+        *_covariance_lines(found, tuning),
+    ]
+    return whole_spec("identify", remarks, tuning.period_s, lines)

@@ -1,0 +1,165 @@
+"""The part of a log that one fit works on: one output, in stretches, perhaps averaged."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.fit.response import Shape
+from gasctl_tools.logs.log import Column, Log, block_means
+
+FEWEST_SAMPLES = 10  # of a stretch that is worth its own level
+MOST_STRETCHES = 40
+SAME_MOVES = 0.8  # correlation
+RESOLUTION = 1e-3  # of an output's standard deviation; no model is extended to explain less
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Samples without a break, from sample `start` of the log."""
+
+    start: int
+    drives: tuple[Matrix, ...]
+    output: Matrix
+
+    @cached_property
+    def measured(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.output)
+
+    @cached_property
+    def before(self) -> list[float]:
+        """A guess at each drive before the stretch: its mean if it is restless from the start."""
+        guesses = []
+        for drive in self.drives:
+            mean = drive.mean()
+            crossings = np.flatnonzero(np.diff(drive > mean))
+            restless = len(crossings) > 20 and crossings[0] < 2 * len(drive) / len(crossings)
+            guesses.append(float(mean if restless else drive[0]))
+        return guesses
+
+
+@dataclass(frozen=True)
+class Event:
+    """A lasting change of the output that no drive caused."""
+
+    time_s: float
+    lag_s: float
+    size: float
+
+
+@dataclass(frozen=True)
+class View:
+    stretches: tuple[Stretch, ...]
+    period_s: float
+    factor: int  # so many samples of the log are averaged into one
+    floor: float  # an error below this is of no interest
+    events: tuple[Event, ...] = ()
+
+    @property
+    def step_s(self) -> float:
+        return self.factor * self.period_s
+
+    @property
+    def late_s(self) -> float:
+        """From the start of a step to the mean time of its samples."""
+        return (self.step_s - self.period_s) / 2
+
+    @property
+    def duration_s(self) -> float:
+        return self.step_s * max(len(stretch.output) for stretch in self.stretches)
+
+    @property
+    def rows(self) -> int:
+        return sum(len(stretch.output) for stretch in self.stretches)
+
+    @cached_property
+    def moving(self) -> list[int]:
+        """The drives that move."""
+        spans = np.max([[np.ptp(drive) for drive in s.drives] for s in self.stretches], axis=0)
+        return [int(j) for j in np.flatnonzero(spans)]
+
+    @cached_property
+    def longest_delays_s(self) -> list[float]:
+        """For each drive. Where another repeats its moves later, a delay must not reach those."""
+        stretch = max(self.stretches, key=lambda s: len(s.output))
+        n = len(stretch.output)
+        moves, size = np.diff(stretch.drives), fft.next_fast_len(2 * n, real=True)
+        spectra = fft.rfft(moves / (np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300), size)
+        limits = []
+        for spectrum in spectra:
+            likeness = np.abs(fft.irfft(spectra * spectrum.conj(), size))
+            shifts = likeness.argmax(axis=1)[likeness.max(axis=1) > SAME_MOVES]
+            limits.append(float(shifts[shifts > n / 30].min(initial=n)) / 2 * self.step_s)
+        return limits
+
+    def respond(self, shape: Shape, stretch: Stretch) -> Matrix:
+        """Return a path's response, had the plant been at rest before the stretch."""
+        drive = stretch.drives[shape.drive] - stretch.before[shape.drive]
+        return shape.respond(drive, self.step_s, self.late_s)
+
+    def having(self, stretches: Sequence[Stretch]) -> View:
+        """Return the view with those of some stretches that are long enough."""
+        return replace(
+            self, stretches=tuple(s for s in stretches if s.measured.sum() >= FEWEST_SAMPLES)
+        )
+
+
+def whole_view(log: Log, output: Column) -> View:
+    """Return all of a log, or its longest stretches if it has very many."""
+    stretches = [
+        Stretch(part.start, tuple(drive.values[part] for drive in log.inputs), output.values[part])
+        for part in log.stretches
+    ]
+    longest = sorted(stretches, key=lambda s: -s.measured.sum())[:MOST_STRETCHES]
+    view = View((), log.period_s, 1, RESOLUTION * float(np.nanstd(output.values)))
+    return view.having(sorted(longest, key=lambda s: s.start))
+
+
+def averaged(view: View, factor: int) -> View:
+    """Return the means of so many samples each, or the view itself if too little would remain."""
+
+    def means(stretch: Stretch) -> Stretch:
+        drives = tuple(block_means(drive, factor) for drive in stretch.drives)
+        return Stretch(stretch.start, drives, block_means(stretch.output, factor))
+
+    if factor == 1:
+        return view
+    coarse = replace(view, factor=factor).having([means(stretch) for stretch in view.stretches])
+    return coarse if coarse.stretches else view
+
+
+def busiest(view: View, rows: int, pieces: int) -> View:
+    """Return about so many rows, in so many pieces or more, such that every drive moves there."""
+    if view.rows <= rows:
+        return view
+    size = rows // pieces
+    tiles = view.having(
+        [
+            Stretch(
+                s.start + at * view.factor,
+                tuple(drive[at : at + size] for drive in s.drives),
+                s.output[at : at + size],
+            )
+            for s in view.stretches
+            for at in range(0, len(s.output), size)
+        ]
+    ).stretches
+    if not tiles:
+        return view
+    activity = doubles([[t.measured.sum() * np.var(drive) for drive in t.drives] for t in tiles])
+    activity /= np.maximum(activity.max(axis=0), 1e-300)
+    chosen: list[int] = []
+    while len(chosen) < min(len(tiles), MOST_STRETCHES):
+        covered = activity[chosen].sum(axis=0)
+        if len(chosen) >= pieces and (covered >= 0.2 * activity.max(axis=0)).all():
+            break
+        worth = np.sqrt(covered + activity).sum(axis=1)
+        worth[chosen] = -1
+        chosen.append(int(worth.argmax()))
+    return view.having([tiles[k] for k in sorted(chosen)])

@@ -1,0 +1,1 @@
+"""Resamples the rows, and finds readings that only repeat."""

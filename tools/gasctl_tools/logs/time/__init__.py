@@ -1,0 +1,1 @@
+"""Finds the time of each row, and puts the rows in order."""

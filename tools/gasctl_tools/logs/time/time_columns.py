@@ -1,0 +1,102 @@
+"""Finds the columns of the time, and the unit that a heading states."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from gasctl_tools.logs.formats.layout import Layout, Row
+from gasctl_tools.logs.formats.spelling import number
+from gasctl_tools.logs.names import Heading, pick, unit_of
+from gasctl_tools.logs.notes import Notes
+from gasctl_tools.logs.options import LogOptions
+from gasctl_tools.logs.time.stamps import falls, split
+
+_TIME = re.compile(
+    r"(?i)((elapsed|run|test|unix|epoch|rel(ative)?|date)[ _]?)?"
+    r"(time([ _]?stamp)?|elapsed|epoch|zeit(stempel)?|temps|tiempo|tempo|tijd|время|时间|時間)"
+)
+
+
+def words_and_unit(heading: Heading) -> tuple[str, str | None]:
+    """Take `time_min`, `t/s` and `Time in hours` apart."""
+    found = re.fullmatch(r"(.*?)(?:^|[ _/,.]+(?:in )?)([^ _/,.]+)", heading.bare)
+    if found and (unit := unit_of(found[2])) and (found[1] or len(found[2]) > 2):
+        return found[1], unit_of(heading.unit) or unit
+    return heading.bare, unit_of(heading.unit)
+
+
+def _with_partner(heading: Heading, layout: Layout) -> list[Heading]:
+    """A date and a time of day that stand side by side belong together."""
+    kind = layout.kinds[heading.index]
+    partner = {"date": "clock", "clock": "date"}.get(kind)
+    for index in (heading.index - 1, heading.index + 1):
+        if 0 <= index < len(layout.headings) and layout.kinds[index] == partner:
+            return sorted([heading, layout.headings[index]], key=lambda h: _rank(h, layout))
+    return [heading]
+
+
+def _rank(heading: Heading, layout: Layout) -> bool:
+    return layout.kinds[heading.index] == "clock"
+
+
+def _obvious_times(layout: Layout, taken: Collection[Heading]) -> list[list[Heading]]:
+    """Return what could be the time: dates and times of day, or else numbers headed as a time."""
+    free = {h: layout.kinds[h.index] for h in layout.headings if h not in taken}
+    found = [_with_partner(h, layout) for h, kind in free.items() if kind in ("stamp", "clock")]
+    if found:
+        return [columns for columns in found if layout.kinds[columns[0].index] != "clock"] or found
+    for heading, kind in free.items():
+        words, unit = words_and_unit(heading)
+        by_letter = words.lower() == "t" and (unit or heading.text == "t")  # T may be a temperature
+        if kind == "number" and (by_letter or _TIME.fullmatch(words) or (unit and not words)):
+            found.append([heading])
+    dates = [h for h, kind in free.items() if kind == "date" or h.text.lower() == "date"]
+    if len(found) == len(dates) == 1 and not words_and_unit(found[0][0])[1]:
+        return [[dates[0], *found[0]]]
+    return found or [[heading] for heading in dates]
+
+
+def _reading(cell: str) -> float:
+    return found.value if (found := number(cell)) else split(cell)[1]
+
+
+def newest_first(layout: Layout, taken: Collection[Heading], rows: Sequence[Row]) -> bool:
+    """A time that --period overrules still shows which way the rows run."""
+    for *_, heading in _obvious_times(layout, taken)[:1]:
+        times = [_reading(cells[heading.index]) for _, cells in rows if heading.index < len(cells)]
+        return falls(np.diff(times))
+    return False
+
+
+def time_columns(
+    layout: Layout, taken: Collection[Heading], options: LogOptions, notes: Notes
+) -> list[Heading]:
+    """Return the column of the time, or those of the date and the time of day, or none."""
+    if len(options.time) > 2:
+        notes.place.refuse("--time names more than two columns", "Give one, or DATE,TIME.")
+    if options.time:
+        asked = [pick(layout.headings, name, notes.place) for name in options.time]
+        asked = _with_partner(asked[0], layout) if len(set(asked)) == 1 else asked
+        others = [h for h in layout.headings if layout.kinds[h.index] == "stamp" and h not in asked]
+        if others:
+            notes.add(f"Took all columns at the times in {asked[-1]}, whatever {others[0]} says.")
+        return sorted(asked, key=lambda heading: _rank(heading, layout))
+    found = _obvious_times(layout, taken)
+    listed = " or ".join(" with ".join(map(str, columns)) for columns in found[:5])
+    if options.period_s:
+        if found:
+            notes.add(
+                f"Took the rows as {options.period_s:g} s apart, whatever {listed} says; "
+                "add --time to go by it."
+            )
+        return []
+    if len(found) != 1:
+        notes.place.refuse(
+            f"the time may be in {listed}" if found else "no column is plainly the time",
+            "Name it with --time, or give the seconds between rows with --period.",
+        )
+    notes.add(f"Took the time from {listed}.")
+    return found[0]

@@ -1,0 +1,1 @@
+"""What all reports and written specs share: pages, charts and wording."""
