@@ -12,7 +12,7 @@ import tomli_w
 from gasctl import InputError
 from gasctl.config import Place, Table
 from gasctl.fieldbus.reader import board_from
-from gasctl.runtime.service.channel import ask
+from gasctl.runtime.service.control_socket import ask
 from gasctl_tools.bench.devices.cables import Cables
 from gasctl_tools.bench.devices.plc import stand_in
 from gasctl_tools.bench.devices.registers import Registers

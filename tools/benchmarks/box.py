@@ -31,7 +31,7 @@ from gasctl.fieldbus.codec import GOOD
 from gasctl.fieldbus.master import Poll, connected
 from gasctl.fieldbus.reader import board_from
 from gasctl.fieldbus.rtu import wire_s
-from gasctl.runtime.control.pace import LOCKSTEP_ADDRESS
+from gasctl.runtime.control.scheduler import LOCKSTEP_ADDRESS
 from gasctl_tools import examples
 from gasctl_tools.bench.devices.cables import Cables
 from gasctl_tools.bench.devices.registers import Registers

@@ -31,7 +31,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 from benchmarks.box import Bench, bench
 from gasctl.core.image import Image
 from gasctl.record.reader import opened
-from gasctl.runtime.service.channel import ask
+from gasctl.runtime.service.control_socket import ask
 from gasctl_tools import examples
 from gasctl_tools.bench.runners.hil import gasctl_process
 from gasctl_tools.bench.scenario.reader import read_scenario

@@ -16,7 +16,7 @@ from gasctl_tools import examples
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.scenario.reader import read_scenario
-from gasctl_tools.design.givens import Givens
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.qp import Program
 
@@ -38,7 +38,7 @@ def _recorded(name: str, scenario_file: Path, block: int = 0) -> Sequence:
     world = simulate(
         scenario, lambda: rows.append([*cast(Mpc, controller.blocks[block]).plan.theta]), controller
     )
-    plan = design_plan(spec, Givens(scenario.spec.signals))
+    plan = design_plan(spec, LiveValues(scenario.spec.signals))
     program, thetas, start = plan.program, doubles(rows), np.asarray(plan.layout["row_start"])
     for q, quantity in enumerate(spec.quantities):
         if isinstance(quantity.min, str):  # a limit that follows a signal becomes a parameter

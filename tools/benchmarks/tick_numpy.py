@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.design.givens import Givens
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.block import MpcBlock
 from gasctl_tools.design.mpc.estimator import design_estimator
 from gasctl_tools.design.mpc.plan import design_plan
@@ -69,7 +69,7 @@ class NumpyBlock:
         self.spec = spec = block.spec
         if spec.process.model.depth > 1 or spec.process.integrating:
             raise ValueError(f"block {block.name} has dead time or an integrator")
-        givens = Givens(signals)
+        givens = LiveValues(signals)
         target, target_rows = target_program(spec, givens)
         plan = design_plan(spec, givens)
         sources, first = indices(givens.arrays()["sources"]), doubles(givens.values)

@@ -18,8 +18,8 @@ import tomli_w
 from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.runners.study import read_study
 from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.scores import score
-from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import parse_spec
 
@@ -29,14 +29,14 @@ CALMING = {"mpc": ("move_weight", (0.01, 0.1, 1, 10)), "gp": ("filter_s", (0, 2,
 TRAVEL_WEIGHT = 0.1
 
 
-def cost(scenario: Scenario, yardstick: Yardstick) -> float:
-    scores = score(simulate(scenario), yardstick)
+def cost(scenario: Scenario, criteria: Criteria) -> float:
+    scores = score(simulate(scenario), criteria)
     error = scores["circulation", "integrated_error"]
-    travel = sum(scores[name, "travel"] for name in yardstick.inputs)
+    travel = sum(scores[name, "travel"] for name in criteria.inputs)
     return math.log(error) + TRAVEL_WEIGHT * math.log(travel)
 
 
-def search(scenario: Scenario, yardstick: Yardstick) -> None:
+def search(scenario: Scenario, criteria: Criteria) -> None:
     tables = tomllib.loads(scenario.spec.text)
     block = tables["block"]["staging"]
     key, values = CALMING[block["kind"]]
@@ -47,16 +47,16 @@ def search(scenario: Scenario, yardstick: Yardstick) -> None:
             item[key] = value
         spec = parse_spec(tomli_w.dumps(tables), scenario.spec.place.file)
         tried = f"drift = {drift}, {key} = {value}"
-        costs[tried] = cost(replace(scenario, spec=spec, image=design(spec)), yardstick)
+        costs[tried] = cost(replace(scenario, spec=spec, image=design(spec)), criteria)
         print(f"  {tried}: {costs[tried]:.3f}", flush=True)
     print(f"{scenario.name}: {min(costs, key=costs.__getitem__)}")
 
 
 def main() -> None:
     study = read_study(TRAINING)
-    assert study.yardstick is not None
+    assert study.criteria is not None
     for scenario in study.scenarios:
-        search(scenario, study.yardstick)
+        search(scenario, study.criteria)
 
 
 if __name__ == "__main__":

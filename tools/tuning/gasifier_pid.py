@@ -25,8 +25,8 @@ from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.runners.study import read_study
 from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.scores import Scores, score
-from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import parse_spec
 from gasctl_tools.plants.dfb.plant import AIR_STAGES, DualFluidizedBed, steady_circulation
@@ -98,28 +98,28 @@ def rough_run(scenario: Scenario) -> dict[str, Matrix]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def rough_scores(scenario: Scenario, yardstick: Yardstick) -> Scores:
+def rough_scores(scenario: Scenario, criteria: Criteria) -> Scores:
     """Return the scores that the cost needs, several times as fast as the bench."""
     run, period_s = rough_run(scenario), scenario.spec.period_s
     scores = {(name, "travel"): np.abs(np.diff(run[name])).sum() for name in TRAVELLERS}
-    for name, setpoint in yardstick.setpoints.items():
+    for name, setpoint in criteria.setpoints.items():
         scores[name, "integrated_error"] = np.abs(run[name] - setpoint).sum() * period_s
-    for name, limit in yardstick.limits.items():
+    for name, limit in criteria.limits.items():
         value = sum(factor * run[term] for term, factor in limit.terms.items())
         beyond = np.maximum(limit.low - value, value - limit.high)
         scores[name, "worst_violation"] = beyond.max(initial=0.0)
     return scores
 
 
-def cost(scores: Scores, yardstick: Yardstick, travel_weight: float) -> float:
-    errors = sum(math.log(scores[name, "integrated_error"]) for name in yardstick.setpoints)
+def cost(scores: Scores, criteria: Criteria, travel_weight: float) -> float:
+    errors = sum(math.log(scores[name, "integrated_error"]) for name in criteria.setpoints)
     travel = sum(math.log(scores[name, "travel"]) for name in TRAVELLERS)
-    beyond = sum(scores[name, "worst_violation"] for name in yardstick.limits)
+    beyond = sum(scores[name, "worst_violation"] for name in criteria.limits)
     return errors + travel_weight * travel + PER_VIOLATION * beyond
 
 
 def search(
-    scenario: Scenario, yardstick: Yardstick, first: Values, travel_weight: float, runs: int
+    scenario: Scenario, criteria: Criteria, first: Values, travel_weight: float, runs: int
 ) -> Values:
     """Return the best values that so many runs find, to three digits."""
     history: list[float] = []
@@ -128,8 +128,8 @@ def search(
         return dict(zip(SEARCHED, np.exp(logarithms).tolist(), strict=True))
 
     def attempt(logarithms: Matrix) -> float:
-        scores = rough_scores(tuned(scenario, values(logarithms)), yardstick)
-        history.append(cost(scores, yardstick, travel_weight))
+        scores = rough_scores(tuned(scenario, values(logarithms)), criteria)
+        history.append(cost(scores, criteria, travel_weight))
         if len(history) % 20 == 1:
             print(f"run {len(history)}: lowest cost {min(history):.3f}", flush=True)
         return history[-1]
@@ -149,15 +149,15 @@ def main() -> None:
     parser.add_argument("--travel-weight", type=float, default=0.1)
     args = parser.parse_args()
     study = read_study(TRAINING)
-    (scenario,), yardstick = study.scenarios, study.yardstick
-    assert yardstick is not None
+    (scenario,), criteria = study.scenarios, study.criteria
+    assert criteria is not None
     best: Values = {path: start for path, (start, _, _) in SEARCHED.items()}
     for _ in range(args.rounds):
-        best = search(scenario, yardstick, best, args.travel_weight, args.runs)
+        best = search(scenario, criteria, best, args.travel_weight, args.runs)
     for path, value in best.items():
         print(f"{path} = {value:g}")
-    scores = score(simulate(tuned(scenario, best)), yardstick)
-    print(f"On the bench: cost {cost(scores, yardstick, args.travel_weight):.3f}")
+    scores = score(simulate(tuned(scenario, best)), criteria)
+    print(f"On the bench: cost {cost(scores, criteria, args.travel_weight):.3f}")
     print(f"{time.process_time():.0f} s of CPU")
 
 

@@ -1,6 +1,6 @@
 cimport cython
 
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 
 cdef double SHUT_BELOW, OPEN_ABOVE
 
@@ -8,7 +8,7 @@ cdef double SHUT_BELOW, OPEN_ABOVE
 @cython.final
 cdef class Inputs:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Py_ssize_t count
     cdef int[::1] low_givens, high_givens, flow_givens, manual_signals, value_signals, manual, shut
 

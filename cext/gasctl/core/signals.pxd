@@ -13,7 +13,7 @@ cdef class Signals:
 
 
 @cython.final
-cdef class Givens:
+cdef class LiveValues:
     cdef Signals signals
     cdef readonly Py_ssize_t count
     cdef int[::1] sources

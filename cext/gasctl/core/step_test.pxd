@@ -1,7 +1,7 @@
 cimport cython
 
 from gasctl.core.moves cimport Moves
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 
 cdef int WAITING, RUNNING, FINISHED, OUT_OF_BAND, BLIND, INTERRUPTED
 
@@ -9,7 +9,7 @@ cdef int WAITING, RUNNING, FINISHED, OUT_OF_BAND, BLIND, INTERRUPTED
 @cython.final
 cdef class StepTest:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Moves moves
     cdef bint tracking
     cdef int phase

@@ -8,7 +8,7 @@ from typing import Any
 
 from gasctl.blocks.view import Symptom, View
 from gasctl.core.image import Section
-from gasctl.core.staged.doubts import DOUBT_NAMES
+from gasctl.core.staged.estimate_status import DOUBT_NAMES
 
 
 class StagedView(View):

@@ -12,7 +12,7 @@ from pathlib import Path
 from gasctl.commands.layout import columns, figure
 from gasctl.config import IDENTIFIER, nearest
 from gasctl.core.errors import InputError
-from gasctl.runtime.service.channel import Message, ask
+from gasctl.runtime.service.control_socket import Message, ask
 
 FLAGS = {1: "at its upper limit", -1: "at its lower limit"}
 

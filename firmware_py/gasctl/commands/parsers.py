@@ -115,14 +115,12 @@ def register(commands: Commands) -> None:
 
     with_state("rollback", "return to the image and board before", _lazily("update", "rollback"))
 
-    add = with_state(
-        "export", "write the record as CSV", _lazily("look_back", "export")
-    ).add_argument
+    add = with_state("export", "write the record as CSV", _lazily("records", "export")).add_argument
     add("-o", "--output", type=Path, metavar="FILE", help="by default, standard output")
     add("--events", action="store_true", help="the alarms and actions, and not the ticks")
     add("--since", type=_moment, default=-math.inf, metavar="TIME", help="local, unless it says")
     add("--until", type=_moment, default=math.inf, metavar="TIME")
 
-    add = with_state("replay", "run the record again", _lazily("look_back", "replay")).add_argument
+    add = with_state("replay", "run the record again", _lazily("records", "replay")).add_argument
     add("--image", type=Path, help="show what this image would have done")
     add("-o", "--output", type=Path, metavar="FILE", help="write that image's moves as CSV")

@@ -20,14 +20,14 @@ from gasctl.config import Place
 from gasctl.core.errors import InputError
 from gasctl.files import as_owner_of
 from gasctl.record.image_file import ImageFile
-from gasctl.runtime.fit import doubts
-from gasctl.runtime.service.channel import Message, ask
+from gasctl.runtime.board_fit import warnings_of
+from gasctl.runtime.service.control_socket import Message, ask
 from gasctl.runtime.state import read_settings, try_lock
 from gasctl.runtime.update import pairs
 from gasctl.runtime.update.pairs import Pair, Pointer
+from gasctl.runtime.update.probation import PROBATION_TICKS
 from gasctl.runtime.update.rewiring import needs_monitor
-from gasctl.runtime.update.station import ACTIVE, FAILED
-from gasctl.runtime.update.trial import TRIAL_TICKS
+from gasctl.runtime.update.updater import ACTIVE, FAILED
 
 LOCK = "update-lock"
 START_S = 30.0  # for a `run` that holds the folder to open its socket
@@ -104,8 +104,8 @@ def _switch(folder: Path, running: Message, new: Pair, in_auto: bool, forced: bo
         print("gasctl: nothing was changed. Use `gasctl mode monitor` first.", file=sys.stderr)
         return 1
     _ask(folder, command="update", pair=new.id, forced=forced)
-    trial_s = TRIAL_TICKS * new.image.controller.period_s
-    print(f"On trial for {TRIAL_TICKS} ticks, about {trial_s:g} s ...", flush=True)
+    trial_s = PROBATION_TICKS * new.image.controller.period_s
+    print(f"On trial for {PROBATION_TICKS} ticks, about {trial_s:g} s ...", flush=True)
     try:
         cause = _verdict(folder, new.id)
     except KeyboardInterrupt:
@@ -125,7 +125,7 @@ def _switch(folder: Path, running: Message, new: Pair, in_auto: bool, forced: bo
 def activate(args: argparse.Namespace) -> int:
     folder, new = args.state, pairs.read_pair(ImageFile(args.image), args.board)
     print(f"{args.image} passes its self-test, and {args.board} fits it.")
-    for doubt in doubts(new.image.controller, new.board):
+    for doubt in warnings_of(new.image.controller, new.board):
         print(f"Warning: {doubt}")
     if args.dry_run and not folder.exists():
         return 0

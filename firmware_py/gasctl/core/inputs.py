@@ -8,7 +8,7 @@ the gap. Target and plan then work with what the plant will really get, so no of
 from array import array
 
 from gasctl.core.image import Section, integers
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 
 # Shares of the minimum flow. They differ, so that noise does not work the valve.
 SHUT_BELOW = 0.4
@@ -18,7 +18,7 @@ OPEN_ABOVE = 0.6
 class Inputs:
     """Which inputs are in manual, and which are shut."""
 
-    def __init__(self, section: Section, signals: Signals, givens: Givens, count: int) -> None:
+    def __init__(self, section: Section, signals: Signals, givens: LiveValues, count: int) -> None:
         self.signals = signals
         self.givens = givens
         self.count = count

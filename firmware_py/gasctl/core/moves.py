@@ -2,7 +2,7 @@
 
 from gasctl.core.image import Section
 from gasctl.core.inputs import Inputs
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 
 MAX_INPUTS = 30
 
@@ -10,7 +10,7 @@ MAX_INPUTS = 30
 class Moves:
     """Heeds limits, step limits and manual. Members that end in `_signals` hold positions."""
 
-    def __init__(self, section: Section, signals: Signals, givens: Givens) -> None:
+    def __init__(self, section: Section, signals: Signals, givens: LiveValues) -> None:
         self.signals = signals
         self.count = count = section.size("count", 1, MAX_INPUTS)
         self.modes = Inputs(section, signals, givens, count)

@@ -31,8 +31,11 @@ class Signals:
         return self.bad[signal] == 0 and -HUGE < self.values[signal] < HUGE
 
 
-class Givens:
-    """What a block is told: the last good value of some signals, and constants."""
+class LiveValues:
+    """A block's setpoints, limits and the like: constants, or the last good value of a signal.
+
+    In an image, their arrays are named `givens`, and so are the lists of positions in them.
+    """
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals

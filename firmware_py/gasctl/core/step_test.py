@@ -5,7 +5,7 @@ It runs once. When it ends or is aborted, the inputs return to those values and 
 
 from gasctl.core.image import FULL_SCALE, Section, doubles, refill
 from gasctl.core.moves import Moves
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 from gasctl.core.status import BLIND, FINISHED, INTERRUPTED, OUT_OF_BAND, RUNNING, WAITING
 
 MAX_OUTPUTS = 30
@@ -18,7 +18,7 @@ class StepTest:
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
-        self.givens = givens = Givens(section.part("givens"), signals)
+        self.givens = givens = LiveValues(section.part("givens"), signals)
         self.moves = Moves(section.part("inputs"), signals, givens)
         self.period_s = section.numbers("period_s", 1)[0]
         self.hold_ticks = section.size("hold_ticks", 1, MAX_HOLD_TICKS)

@@ -95,7 +95,7 @@ class Master:
         if self.spares_silent:
             if not presence.may_ask(device):
                 raise BusError(presence.dead[device])
-            if presence.doubts(device, request):
+            if presence.has_failed(device, request):
                 waits = waits and presence.take_chance(device, request)
                 if not (waits or line.ready(request, 0.0)):
                     raise BusError(presence.dead.get(device, NO_REPLY))
@@ -104,7 +104,7 @@ class Master:
             if not waits:
                 raise BusError(AWAITING)
             self.meanwhile()
-        if self.spares_silent and presence.doubts(device, request):
+        if self.spares_silent and presence.has_failed(device, request):
             retries = retries if waits and device not in presence.dead else 0
         return self._attempts(device, request, retries, permit)
 

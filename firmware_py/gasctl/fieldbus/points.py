@@ -14,7 +14,7 @@ from gasctl.fieldbus.codec import BIT, FLOAT_LIMITS, ORDERS, TYPES, Codec
 ENTRY_MARKS = ("device", "channel", "table", "address", "type")
 NUMBER_KEYS = ("type", "order", "scale", "offset", "span", "raw_span")
 COMMON_KEYS = (*ENTRY_MARKS, *NUMBER_KEYS, "literal_address", "bridge_s")
-GUARD_KEYS = ("bad", "range", "ne43", "quality", "frozen_s", "spike", "spike_s", "required")
+CHECK_KEYS = ("bad", "range", "ne43", "quality", "frozen_s", "spike", "spike_s", "required")
 ALARM_KEYS = ("alarm_s", "alarm_deadband")
 # Where manuals start to count each table, and for how many addresses.
 MANUAL_NUMBERS = (
@@ -126,7 +126,7 @@ def _checked_codec(table: Table, codec: Codec) -> Codec:
 
 def read_point(name: str, table: Table, device: Device) -> Point:
     """Read an entry of [read]."""
-    table.only(*COMMON_KEYS, "bit", *GUARD_KEYS, *ALARM_KEYS)
+    table.only(*COMMON_KEYS, "bit", *CHECK_KEYS, *ALARM_KEYS)
     point = _point(name, table, device, table.choice("table", TABLES))
     point = replace(point, codec=_checked_codec(table, point.codec))
     if "quality" not in table:

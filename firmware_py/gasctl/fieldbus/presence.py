@@ -44,7 +44,7 @@ class Presence:
     def may_ask(self, device: Device) -> bool:
         return device not in self.dead or device in self._turns
 
-    def doubts(self, device: Device, request: Request) -> bool:
+    def has_failed(self, device: Device, request: Request) -> bool:
         """Say whether a request has met silence, or its device has."""
         return device in self.dead or _key(device, request) in self._mute
 
@@ -64,10 +64,10 @@ class Presence:
 
     def silent(self, device: Device, request: Request, cause: str) -> None:
         if device in self._heard:
-            if not self.doubts(device, request):  # one more new silence, and it is dead
+            if not self.has_failed(device, request):  # one more new silence, and it is dead
                 self._heard.discard(device)
             self._mute.add(_key(device, request))
-        elif device in self.dead or not self.doubts(device, request):
+        elif device in self.dead or not self.has_failed(device, request):
             self._turns.discard(device)
             self.dead.pop(device, "")
             self.dead[device] = cause

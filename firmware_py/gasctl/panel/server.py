@@ -13,16 +13,16 @@ from typing import Any
 
 from waitress.server import create_server
 
-from gasctl.panel.forecast.outlook import Outlook
+from gasctl.panel.forecast.refresher import Refresher
 from gasctl.panel.forecast.twin import Forecaster
+from gasctl.panel.poller import Poller
 from gasctl.panel.trends.history import History
-from gasctl.panel.watch import Watch
+from gasctl.panel.web.access import AccessRules
 from gasctl.panel.web.address import Address
 from gasctl.panel.web.changes import Changes
-from gasctl.panel.web.gate import Gate
-from gasctl.panel.web.guard import Guard
 from gasctl.panel.web.routes import Routes
-from gasctl.runtime.service.channel import ask
+from gasctl.panel.web.sign_in import SignIn
+from gasctl.runtime.service.control_socket import ask
 
 MAX_REQUEST_BYTES = 16 * 1024
 ANSWER_S = 40.0  # more than the controller's own patience, so that its word on a change arrives
@@ -48,17 +48,17 @@ def _options(address: Address) -> dict[str, Any]:
 
 def serve(folder: Path, address: Address) -> None:
     """The first line of standard output is the page's URL, and comes once it can be fetched."""
-    guard = Guard(address, Gate(folder, required=address.exposed))
+    access = AccessRules(address, SignIn(folder, required=address.exposed))
     controller = functools.partial(ask, folder, timeout_s=ANSWER_S)
-    history, outlook = History(folder), Outlook(Forecaster(folder).forecast)
-    watch = Watch(controller, history.add, outlook)
-    routes = Routes(guard, watch, outlook, history, Changes(controller, watch))
+    history, refresher = History(folder), Refresher(Forecaster(folder).forecast)
+    poller = Poller(controller, history.add, refresher)
+    routes = Routes(access, poller, refresher, history, Changes(controller, poller))
     with address.bound() as listener:
         os.nice(NICENESS)  # before any thread starts, as each has its own
         logging.basicConfig(format="%(name)s: %(message)s")
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         server = create_server(routes.application(), sockets=[listener], **_options(address))
-        for name, job in (("poller", watch.run), ("forecast", outlook.run)):
+        for name, job in (("poller", poller.run), ("forecast", refresher.run)):
             threading.Thread(target=job, name=name, daemon=True).start()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: sys.exit(0))

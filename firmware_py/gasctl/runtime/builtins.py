@@ -1,4 +1,4 @@
-"""The signals that the runtime adds to those of an image."""
+"""Names the signals that the runtime adds to those of an image."""
 
 from __future__ import annotations
 

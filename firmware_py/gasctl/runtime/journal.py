@@ -1,4 +1,4 @@
-"""Everything that the tick has to tell: to the log, the record and the state folder."""
+"""Passes alarms, actions and modes on to the log, the record and the state folder."""
 
 from __future__ import annotations
 

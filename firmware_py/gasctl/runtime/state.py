@@ -1,4 +1,4 @@
-"""The state folder: what must outlast a restart, and the lock that keeps a second `run` out.
+"""Saves what must outlast a restart, and locks the state folder against a second `run`.
 
 `settings.json` holds the operator's settings. The latch is a file of its own, `shed`, which
 counts even if it is empty, so that a full disk cannot lose it. `safe-due` lies beside it until

@@ -13,11 +13,11 @@ from gasctl.fieldbus.rtu import RtuLine
 from gasctl.fieldbus.tcp import TcpLine
 from gasctl.record.image_file import ImageFile
 from gasctl.runtime.control.modes import ModeRefusedError
-from gasctl.runtime.control.pace import RealTime
+from gasctl.runtime.control.scheduler import RealTime
 from gasctl.runtime.journal import Journal
 from gasctl.runtime.service.run import control
 from gasctl.runtime.update import pairs
-from gasctl.runtime.update.station import Station
+from gasctl.runtime.update.updater import Updater
 from support.bad_days.story import board_of, spec_of
 from support.specs import image_of
 
@@ -43,13 +43,13 @@ class Box:
     def __init__(self, site, clock, folder):
         self.site, self.clock, self.folder = site, clock, folder
         self.disk = Disk(shed="", safe_due=False)
-        self.wire = self.referee = self.station = None
+        self.wire = self.referee = self.updater = None
         self.jobs, self.stopping, self.starts = [], False, 0
         (folder / "board.toml").write_text(tomli_w.dumps(board_of(site)), encoding="utf-8")
 
     @property
     def supervisor(self):
-        return self.station.supervisor
+        return self.updater.supervisor
 
     def in_auto(self):
         return self.supervisor.in_auto
@@ -87,12 +87,12 @@ class Box:
     def update(self):
         with suppress(InputError):
             pairs.store(self.folder, new := self.pair(gain=0.3))
-            self.station.begin(new.id, "the operator")
-            self.station.wait()
+            self.updater.begin(new.id, "the operator")
+            self.updater.wait()
 
     def rollback(self):
         with suppress(InputError):
-            self.station.abandon("the operator")
+            self.updater.abandon("the operator")
 
     def sleep(self, seconds):
         until_s = self.clock.time + seconds
@@ -110,10 +110,10 @@ class Box:
         self.wire.close()
         self.referee.new_wish()
         journal = Journal(state=self.disk, quiet=True)
-        self.station = station = Station(self.pair(), Lines(self._line), journal, self.folder)
+        self.updater = updater = Updater(self.pair(), Lines(self._line), journal, self.folder)
         self.supervisor.master.now = self.clock.monotonic
         self.supervisor.modes.start(True, self.disk.shed, self.disk.safe_due)
         self.supervisor.outputs.wait_for_turn(self.clock.sleep, lambda: self.stopping)
-        pace = RealTime(self.site.period_s, station.beat, self.sleep, self.clock.monotonic)
-        self.supervisor.master.meanwhile = pace.during_tick
-        return control(station, pace, None, self, lambda: (station.wait(), tick_done()))
+        scheduler = RealTime(self.site.period_s, updater.beat, self.sleep, self.clock.monotonic)
+        self.supervisor.master.meanwhile = scheduler.during_tick
+        return control(updater, scheduler, None, self, lambda: (updater.wait(), tick_done()))

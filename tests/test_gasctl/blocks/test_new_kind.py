@@ -11,10 +11,10 @@ from gasctl.fieldbus.master import Lines
 from gasctl.record.image_file import ImageFile
 from gasctl.runtime.inbox import Inbox
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.service.channel import listening
-from gasctl.runtime.service.desk import Desk
+from gasctl.runtime.service.control_socket import listening
+from gasctl.runtime.service.requests import RequestHandler
 from gasctl.runtime.update.pairs import read_pair
-from gasctl.runtime.update.station import Station
+from gasctl.runtime.update.updater import Updater
 from gasctl_tools.design import spec
 from support.bench import bench, failures
 from support.rig import Rig
@@ -39,10 +39,10 @@ def state(tmp_path, save):
     """The folder of a controller that has made a tick on a cold plant."""
     with Rig(example("tank", "board.toml"), tmp_path) as rig, closing(Lines()) as lines:
         pair = read_pair(ImageFile(save("toy.gci", image_of(SPEC))), rig.path)
-        station, inbox = Station(pair, lines, Journal(), tmp_path), Inbox()
-        station.tick(0.0)
+        updater, inbox = Updater(pair, lines, Journal(), tmp_path), Inbox()
+        updater.tick(0.0)
         inbox.post = lambda job: job()
-        with listening(tmp_path, Desk(station, inbox, False).answer):
+        with listening(tmp_path, RequestHandler(updater, inbox, False).answer):
             yield tmp_path
 
 

@@ -2,8 +2,8 @@
 
 from gasctl.blocks.view import Symptom, View
 from gasctl.core.moves import Moves
-from gasctl.core.signals import MEASUREMENT, Givens
-from gasctl_tools.design import givens
+from gasctl.core.signals import MEASUREMENT, LiveValues
+from gasctl_tools.design import live_values
 from gasctl_tools.design.container import integers
 from gasctl_tools.design.inputs import input_signals, planless_arrays, read_input
 from gasctl_tools.design.signals import Signal, settings_of
@@ -14,7 +14,7 @@ class Thermostat:
     """Its face in the core."""
 
     def __init__(self, section, signals):
-        self.signals, self.givens = signals, Givens(section.part("givens"), signals)
+        self.signals, self.givens = signals, LiveValues(section.part("givens"), signals)
         self.moves = Moves(section.part("inputs"), signals, self.givens)
         self.measured, self.goal, self.cold = section.indices("own", 3, signals.count)
 
@@ -79,7 +79,7 @@ class ThermostatBlock:
         return ()
 
     def arrays(self, signals):
-        told, output = givens.Givens(signals), self.outputs[0].name
+        told, output = live_values.LiveValues(signals), self.outputs[0].name
         inputs = planless_arrays(self.inputs, signals, told)
         own = integers(
             [*map(signals.position, (output, f"{output}.setpoint", f"{self.name}.cold"))]

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gasctl.panel.web import password
-from gasctl.runtime.service.channel import ask, listening
+from gasctl.runtime.service.control_socket import ask, listening
 from support.machine import GASCTL
 from support.rig import Box, Rig, running, until
 from support.specs import edited, example, image_of, quickened

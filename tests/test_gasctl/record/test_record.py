@@ -14,7 +14,7 @@ from gasctl.record.schema import Event
 from gasctl.record.store import Store
 from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.update.station import this_run
+from gasctl.runtime.update.updater import this_run
 from gasctl_tools import examples
 from gasctl_tools.bench.devices.wiring import Wiring
 from gasctl_tools.bench.runners.sim import DirectLine

@@ -7,7 +7,7 @@ from gasctl.record.image_file import ImageFile
 from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
 from gasctl.runtime.update.pairs import read_pair
-from gasctl.runtime.update.station import Station
+from gasctl.runtime.update.updater import Updater
 from support.rig import Rig
 from support.specs import edited, example
 
@@ -39,13 +39,13 @@ def supervise(image, rig):
 
 
 @pytest.fixture
-def station(image, rig, tmp_path):
+def updater(image, rig, tmp_path):
     """The image and the rig's board, with a wish for auto. The test makes the ticks."""
     with closing(Lines()) as lines:
         pair = read_pair(ImageFile(image), rig.path)
-        station = Station(pair, lines, Journal(), tmp_path / "state")
-        station.supervisor.modes.start(auto=True, shed_cause="")
-        yield station
+        updater = Updater(pair, lines, Journal(), tmp_path / "state")
+        updater.supervisor.modes.start(auto=True, shed_cause="")
+        yield updater
 
 
 @pytest.fixture

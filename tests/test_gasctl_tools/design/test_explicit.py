@@ -10,8 +10,8 @@ from gasctl.core.mpc.explicit import Explicit
 from gasctl.core.qp import Solver
 from gasctl_tools.design.container import pack
 from gasctl_tools.design.explicit import Budget, design_explicit
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.image import design
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.qp import Program, solver_of
 from gasctl_tools.design.vectors import reference_result
@@ -45,7 +45,7 @@ SPECS = {
 def test_the_table_agrees_with_daqp_at_random_points(name, points):
     spec = parsed(SPECS[name])
     block = spec.blocks[0]
-    plan = design_plan(block.spec, Givens(spec.signals))
+    plan = design_plan(block.spec, LiveValues(spec.signals))
     section = Section(Image(design(spec), "image"), f"block/{block.name}/")
     solver = Solver(section.part("plan"))
     table, random = Explicit(section.part("explicit"), solver), np.random.default_rng(1)

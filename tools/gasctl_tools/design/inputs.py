@@ -11,7 +11,7 @@ from gasctl.core.signals import ACTUATOR, APPLIED, SETTING
 from gasctl_tools.arrays import doubles
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fields import variable
-from gasctl_tools.design.givens import Givens
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.signals import Signal, SignalTable, signal_of
 from gasctl_tools.design.variables import Moved
 
@@ -46,7 +46,7 @@ def input_signals(item: Moved) -> Iterator[Signal]:
     yield replace(signal_of(item, ".manual_value", SETTING), range=item.range)
 
 
-def mode_arrays(inputs: Sequence[Moved], signals: SignalTable, givens: Givens) -> Arrays:
+def mode_arrays(inputs: Sequence[Moved], signals: SignalTable, givens: LiveValues) -> Arrays:
     """Return the arrays of gasctl.core.inputs.Inputs."""
     low, high = zip(*(givens.bounds(item) for item in inputs), strict=True)
     return {
@@ -68,7 +68,7 @@ def move_arrays(inputs: Sequence[Moved], signals: SignalTable) -> Arrays:
     }
 
 
-def planless_arrays(inputs: Sequence[Moved], signals: SignalTable, givens: Givens) -> Arrays:
+def planless_arrays(inputs: Sequence[Moved], signals: SignalTable, givens: LiveValues) -> Arrays:
     """Return the arrays of gasctl.core.moves.Moves."""
     return {
         "count": len(inputs),

@@ -16,8 +16,8 @@ from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fields import ANY, variable, variable_tables
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import KEYS, input_signals, planless_arrays, read_input
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.signals import (
     Reference,
     Signal,
@@ -144,7 +144,7 @@ class StepTestBlock:
         yield Listing("outputs", self.outputs)
 
     def arrays(self, signals: SignalTable) -> Arrays:
-        givens = Givens(signals)
+        givens = LiveValues(signals)
         low, high = zip(*(givens.bounds(output) for output in self.banded), strict=True)
         return {
             "inputs": planless_arrays(self.inputs, signals, givens),

@@ -1,4 +1,4 @@
-"""What a model leaves unexplained, as white noise plus a disturbance that wanders.
+"""Models what a fit leaves unexplained, as white noise plus a disturbance that wanders.
 
     error = (1 - zero/z) / (1 - pole/z) white,   0 <= zero <= pole <= 1
 

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.fit.excerpt import Excerpt, Stretch
 from gasctl_tools.fit.noise import Noise
 from gasctl_tools.fit.response import Shape
-from gasctl_tools.fit.view import Stretch, View
 
 Shapes = tuple[Shape, ...]
 DAMPING = (0.03, 30.0)
@@ -41,9 +41,9 @@ def solve(gram: Matrix, right: Matrix, ridge: float = 1e-12) -> Matrix:
     return doubles(np.linalg.solve(gram + np.diag(ridge * np.abs(np.diag(gram)) + 1e-50), right))
 
 
-def background(view: View, stretch: Stretch, shapes: Shapes, unsettled: bool) -> Matrix:
+def background(excerpt: Excerpt, stretch: Stretch, shapes: Shapes, unsettled: bool) -> Matrix:
     """Return what an output can do without the drives, as rows: level, initial state, events."""
-    t = doubles(np.arange(len(stretch.output)) * view.step_s)
+    t = doubles(np.arange(len(stretch.output)) * excerpt.step_s)
     rows: list[Matrix] = [np.ones(len(t))]
     if any(shape.integrating for shape in shapes):
         rows.append(t)
@@ -55,11 +55,11 @@ def background(view: View, stretch: Stretch, shapes: Shapes, unsettled: bool) ->
                 np.pad(decay.imag if pole.imag < 0 else decay.real, (0, len(t) - len(alive)))
             )
         # Within the dead time, the output answers to moves from before the log.
-        dead = math.ceil(max(shape.delay_s for shape in shapes) / view.step_s)
-        knots = np.linspace(0, dead * view.step_s, min(dead, KNOTS) + 1)
+        dead = math.ceil(max(shape.delay_s for shape in shapes) / excerpt.step_s)
+        knots = np.linspace(0, dead * excerpt.step_s, min(dead, KNOTS) + 1)
         rows += [np.maximum(knot - t, 0.0) for knot in knots[1:]]
-    for event in view.events:
-        since = (t + view.late_s + stretch.start * view.period_s - event.time_s) / event.lag_s
+    for event in excerpt.events:
+        since = (t + excerpt.late_s + stretch.start * excerpt.period_s - event.time_s) / event.lag_s
         if since[0] < 0 < since[-1]:
             # Beside the step, what an error in its time or its lag would leave.
             decay = np.exp(-np.clip(since, 0, 30)) * ((since > 0) & (since < 30))
@@ -105,22 +105,26 @@ class Solution:
 class Regression:
     """A view, weighted for its noise, with the background of some shapes projected out."""
 
-    def __init__(self, view: View, noise: Noise, shapes: Shapes, unsettled: bool) -> None:
-        self.view, self.noise = view, noise
+    def __init__(self, excerpt: Excerpt, noise: Noise, shapes: Shapes, unsettled: bool) -> None:
+        self.excerpt, self.noise = excerpt, noise
         self.backgrounds = []
-        for stretch in view.stretches:
-            rows = noise.whiten(background(view, stretch, shapes, unsettled)[:, stretch.measured])
+        for stretch in excerpt.stretches:
+            rows = noise.whiten(
+                background(excerpt, stretch, shapes, unsettled)[:, stretch.measured]
+            )
             self.backgrounds.append(orthonormal(rows))
         self.samples = sum(rows.shape[1] for rows in self.backgrounds)
         self.others = np.zeros((0, self.samples))
         self.output = self._weighted(
-            [(s.output - np.nanmean(s.output))[None] for s in view.stretches]
+            [(s.output - np.nanmean(s.output))[None] for s in excerpt.stretches]
         )[0]
-        self.floor_variance = view.floor**2 * noise.white_gain
+        self.floor_variance = excerpt.floor**2 * noise.white_gain
 
     def _weighted(self, parts: Sequence[Matrix]) -> Matrix:
         cleared = []
-        for part, stretch, basis in zip(parts, self.view.stretches, self.backgrounds, strict=True):
+        for part, stretch, basis in zip(
+            parts, self.excerpt.stretches, self.backgrounds, strict=True
+        ):
             rows = self.noise.whiten(
                 part if basis.shape[1] == part.shape[1] else part[:, stretch.measured]
             )
@@ -132,9 +136,9 @@ class Regression:
         """Return the weighted response of each shape."""
         if not shapes:
             return np.zeros((0, self.samples))
-        view = self.view
+        excerpt = self.excerpt
         return self._weighted(
-            [doubles([view.respond(shape, s) for shape in shapes]) for s in view.stretches]
+            [doubles([excerpt.respond(shape, s) for shape in shapes]) for s in excerpt.stretches]
         )
 
     def without(self, rows: Matrix) -> Regression:
@@ -154,7 +158,7 @@ class Regression:
 
     def slopes(self, found: Solution) -> Matrix:
         """Return the derivative of the weighted simulation by each coordinate."""
-        step_s, owners = self.view.step_s, []
+        step_s, owners = self.excerpt.step_s, []
         nudged: list[Shape] = []
         for k, shape in enumerate(found.shapes):
             here = coordinates((shape,), step_s)
@@ -165,16 +169,16 @@ class Regression:
         return doubles(changes * (found.gains[owners, None] / NUDGE))
 
     def _bounds(self, shapes: Shapes) -> tuple[Matrix, Matrix]:
-        view, delays = self.view, self.view.longest_delays_s
-        low = [Shape(0, view.step_s / 10, 0.0, s.damping and DAMPING[0]) for s in shapes]
+        excerpt, delays = self.excerpt, self.excerpt.longest_delays_s
+        low = [Shape(0, excerpt.step_s / 10, 0.0, s.damping and DAMPING[0]) for s in shapes]
         high = [
-            Shape(0, view.duration_s, delays[s.drive], s.damping and DAMPING[1]) for s in shapes
+            Shape(0, excerpt.duration_s, delays[s.drive], s.damping and DAMPING[1]) for s in shapes
         ]
-        return coordinates(tuple(low), view.step_s), coordinates(tuple(high), view.step_s)
+        return coordinates(tuple(low), excerpt.step_s), coordinates(tuple(high), excerpt.step_s)
 
     def best(self, shapes: Shapes, iterations: int = 25) -> Solution:
         """Return the nearest minimum, by Levenberg and Marquardt's method within bounds."""
-        step_s, (low, high) = self.view.step_s, self._bounds(shapes)
+        step_s, (low, high) = self.excerpt.step_s, self._bounds(shapes)
         here = np.clip(coordinates(shapes, step_s), low, high)
         found, caution = self.at(moved(shapes, here, step_s)), 1e-4
         for _ in range(iterations if shapes else 0):

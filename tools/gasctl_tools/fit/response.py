@@ -1,4 +1,4 @@
-"""The response of a path of gain 1, exact for held inputs and any delay.
+"""Computes the response of a path of gain 1, exactly for held inputs and any delay.
 
 first order    exp(-delay s) / (lag s + 1),  and 1/s more if integrating
 second order   exp(-delay s) / (lag² s² + 2 damping lag s + 1)

@@ -1,4 +1,4 @@
-"""What `identify` and `map` share on the command line. It loads no numpy until a log is read."""
+"""Gives `identify` and `map` their shared options and messages, without loading numpy."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the charts of all reports share: their look, and the way from a figure to SVG.
+"""Gives all charts one look, and turns a figure into SVG.
 
 Keep users' text out of a figure. It goes into the fields of a `Chart`, which the page escapes.
 """

@@ -1,4 +1,4 @@
-"""Numbers and users' text as the fits write them: in sentences, and in commented TOML."""
+"""Formats numbers and users' text for sentences, and for commented TOML."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ from gasctl.core.extremum.dither cimport Dither
 from gasctl.core.extremum.guesses cimport Guesses
 from gasctl.core.moves cimport Moves
 from gasctl.core.extremum.samples cimport Samples
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 
 cdef double HUGE, ENOUGH, AFTER_JUMP, TRAVEL, STALLED
 
@@ -14,7 +14,7 @@ cdef double HUGE, ENOUGH, AFTER_JUMP, TRAVEL, STALLED
 @cython.final
 cdef class Extremum:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Moves moves
     cdef Cost cost
     cdef Samples samples

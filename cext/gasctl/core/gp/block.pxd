@@ -6,7 +6,7 @@ from gasctl.core.gp.hammerstein cimport Hammerstein
 from gasctl.core.moves cimport Moves
 from gasctl.core.gp.region cimport Region
 from gasctl.core.gp.search cimport Search
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 from gasctl.core.gp.sums cimport Sums
 from gasctl.core.gp.surface cimport Surface
 
@@ -17,7 +17,7 @@ cdef int OPTIMAL, NOT_FINITE
 @cython.final
 cdef class Gp:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Moves moves
     cdef readonly Surface surface
     cdef Region region

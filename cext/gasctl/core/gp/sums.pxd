@@ -1,7 +1,7 @@
 cimport cython
 
 from gasctl.core.gp.region cimport Region
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 
 cdef double HUGE, NEARNESS
 
@@ -9,7 +9,7 @@ cdef double HUGE, NEARNESS
 @cython.final
 cdef class Sums:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Region region
     cdef Py_ssize_t drives, count
     cdef int[::1] low_givens, high_givens, value_signals, target_signals, flag_signals

@@ -4,7 +4,7 @@ from gasctl.core.mpc.explicit cimport Explicit
 from gasctl.core.inputs cimport Inputs
 from gasctl.core.mpc.observer cimport Observer
 from gasctl.core.qp cimport Solver
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 from gasctl.core.mpc.target cimport Target
 
 cdef int OPTIMAL
@@ -13,7 +13,7 @@ cdef int OPTIMAL
 @cython.final
 cdef class Mpc:
     cdef Signals signals
-    cdef readonly Givens givens
+    cdef readonly LiveValues givens
     cdef readonly Observer observer
     cdef Target target
     cdef Inputs modes

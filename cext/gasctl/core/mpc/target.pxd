@@ -2,7 +2,7 @@ cimport cython
 
 from gasctl.core.kalman cimport Kalman
 from gasctl.core.qp cimport Solver
-from gasctl.core.signals cimport Givens
+from gasctl.core.signals cimport LiveValues
 
 cdef double INFINITY
 cdef int OPTIMAL
@@ -11,7 +11,7 @@ cdef int OPTIMAL
 @cython.final
 cdef class Target:
     cdef Kalman kalman
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Solver solver
     cdef Py_ssize_t ranks, ratios
     cdef int[::1] row_low, row_high, rank, ratio_rows, ratio_givens, released

@@ -2,7 +2,7 @@ cimport cython
 
 from gasctl.core.pid.loops cimport Loops
 from gasctl.core.moves cimport Moves
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 from gasctl.core.pid.split cimport Split
 
 cdef double HUGE
@@ -14,7 +14,7 @@ cdef double sign(double value) noexcept
 @cython.final
 cdef class Pid:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Moves moves
     cdef Loops loops
     cdef Split split

@@ -1,6 +1,6 @@
 cimport cython
 
-from gasctl.core.signals cimport Givens, Signals
+from gasctl.core.signals cimport LiveValues, Signals
 
 cdef double HUGE, FADING
 cdef Py_ssize_t RESET, DERIVATIVE, MEASURED, GOAL, GAIN, WISH, LIVE, WIDTH
@@ -9,7 +9,7 @@ cdef Py_ssize_t RESET, DERIVATIVE, MEASURED, GOAL, GAIN, WISH, LIVE, WIDTH
 @cython.final
 cdef class Loops:
     cdef Signals signals
-    cdef Givens givens
+    cdef LiveValues givens
     cdef Py_ssize_t count, selected
     cdef double period_s
     cdef int[::1] measured_signals, goal_givens, gain_givens, integral_givens, derivative_givens

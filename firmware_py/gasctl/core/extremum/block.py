@@ -17,7 +17,7 @@ from gasctl.core.extremum.guesses import Guesses
 from gasctl.core.extremum.samples import Samples
 from gasctl.core.image import HUGE, Section, doubles, refill
 from gasctl.core.moves import Moves
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 
 MAX_INPUTS = 4
 MAX_HOLD_TICKS = 100000
@@ -35,7 +35,7 @@ class Extremum:
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
-        self.givens = givens = Givens(section.part("givens"), signals)
+        self.givens = givens = LiveValues(section.part("givens"), signals)
         self.moves = Moves(section.part("inputs"), signals, givens)
         self.inputs = inputs = self.moves.count
         section.require(inputs <= MAX_INPUTS, "inputs", "are too many")

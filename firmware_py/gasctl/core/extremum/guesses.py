@@ -1,4 +1,4 @@
-"""The best inputs that an `extremum` block knows at each of some loads, and lines between them."""
+"""Keeps the best known inputs at some loads, and interpolates between them."""
 
 from gasctl.core.image import Section
 from gasctl.core.signals import Signals

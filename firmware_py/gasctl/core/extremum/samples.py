@@ -1,4 +1,4 @@
-"""The means over each hold of an `extremum` block, and whether their changes can be believed."""
+"""Averages the measurements over each hold, and rejects changes that cannot be believed."""
 
 from gasctl.core.extremum.cost import Cost
 from gasctl.core.image import Section, doubles, refill

@@ -13,7 +13,7 @@ from gasctl.core.gp.sums import Sums
 from gasctl.core.gp.surface import Surface
 from gasctl.core.image import HUGE, Section, doubles, refill
 from gasctl.core.moves import Moves
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 from gasctl.core.status import NOT_FINITE, OPTIMAL
 
 NEARNESS = 1e-5  # of the amplitude: so close to its setpoint, the target is on it
@@ -25,7 +25,7 @@ class Gp:
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
-        self.givens = givens = Givens(section.part("givens"), signals)
+        self.givens = givens = LiveValues(section.part("givens"), signals)
         self.moves = Moves(section.part("inputs"), signals, givens)
         self.surface = Surface(section.part("surface"))
         self.inputs = inputs = self.surface.inputs

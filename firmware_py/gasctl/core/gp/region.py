@@ -1,4 +1,4 @@
-"""The inputs that limits allow, and the best step among them when the Hessian keeps changing.
+"""Finds the best step within the limits, for a Hessian that changes with every step.
 
     minimise 1/2 p'Hp + g'p   subject to   low <= A (x + p) <= high
 

@@ -1,4 +1,4 @@
-"""The limits across the inputs of a `gp` block, as rows of its region.
+"""Turns the limits across inputs into rows of the allowed region.
 
 Row k is the min and max of sum k. Row count + k is its steady value, which gives way first.
 """
@@ -7,7 +7,7 @@ from array import array
 
 from gasctl.core.gp.region import Region
 from gasctl.core.image import HUGE, Section, doubles
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 
 NEARNESS = 1e-6  # of a sum's unit
 
@@ -16,7 +16,7 @@ class Sums:
     """A sum is nominal + unit * (terms . x), in which the inputs' terms have length 1."""
 
     def __init__(
-        self, section: Section, signals: Signals, givens: Givens, region: Region, drives: int
+        self, section: Section, signals: Signals, givens: LiveValues, region: Region, drives: int
     ) -> None:
         self.signals = signals
         self.givens = givens

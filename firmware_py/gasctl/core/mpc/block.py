@@ -16,7 +16,7 @@ from gasctl.core.mpc.explicit import Explicit
 from gasctl.core.mpc.observer import Observer
 from gasctl.core.mpc.target import Target
 from gasctl.core.qp import Solver
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 from gasctl.core.status import OPTIMAL
 
 
@@ -25,7 +25,7 @@ class Mpc:
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
-        self.givens = Givens(section.part("givens"), signals)
+        self.givens = LiveValues(section.part("givens"), signals)
         self.observer = Observer(section.part("observer"), signals)
         self.target = Target(section.part("target"), self.observer.kalman, self.givens)
         # A ratio is a cost in the usual plan, so it takes another plan to let one give way.

@@ -1,4 +1,4 @@
-"""The steady state to steer towards: the preferred inputs that meet every row.
+"""Finds the steady state to steer towards: the preferred inputs that meet every row.
 
 Where no steady state meets every row, rows give way by rank. Rank 0, the input limits,
 never does. Each further rank is met as well as it can be, in the least-squares sense,
@@ -8,7 +8,7 @@ without costing the ranks before it anything, and is then held at what it reache
 from gasctl.core.image import Section, doubles, integers
 from gasctl.core.kalman import Kalman
 from gasctl.core.qp import Solver
-from gasctl.core.signals import Givens
+from gasctl.core.signals import LiveValues
 from gasctl.core.status import OPTIMAL
 
 INFINITY = float("inf")
@@ -18,7 +18,7 @@ MAX_RANK = 200
 class Target:
     """The target QP. Its parameters are the estimate followed by the first givens."""
 
-    def __init__(self, section: Section, kalman: Kalman, givens: Givens) -> None:
+    def __init__(self, section: Section, kalman: Kalman, givens: LiveValues) -> None:
         self.kalman = kalman
         self.givens = givens
         self.solver = solver = Solver(section.part("qp"))

@@ -11,7 +11,7 @@ from gasctl.core.image import HUGE, Section, doubles, refill
 from gasctl.core.moves import Moves
 from gasctl.core.pid.loops import Loops
 from gasctl.core.pid.split import Split
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 from gasctl.core.status import NOT_FINITE, OPTIMAL
 
 MAX_DISTURBANCES = 30
@@ -27,7 +27,7 @@ class Pid:
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
-        self.givens = givens = Givens(section.part("givens"), signals)
+        self.givens = givens = LiveValues(section.part("givens"), signals)
         self.moves = Moves(section.part("inputs"), signals, givens)
         self.loops = Loops(section.part("loops"), signals, givens)
         self.is_split = self.moves.count > 1

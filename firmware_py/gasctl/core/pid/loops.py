@@ -13,7 +13,7 @@ nothing winds up. Loop 0 holds the setpoint. Each other loop bounds the correcti
 """
 
 from gasctl.core.image import HUGE, Section, doubles
-from gasctl.core.signals import Givens, Signals
+from gasctl.core.signals import LiveValues, Signals
 
 MAX_LOOPS = 61
 # Without integral action, this share of the offset of a transfer fades in each period.
@@ -32,7 +32,7 @@ WIDTH = 7
 class Loops:
     """Members that end in `_signals` or `_givens` hold positions; -1 is none."""
 
-    def __init__(self, section: Section, signals: Signals, givens: Givens) -> None:
+    def __init__(self, section: Section, signals: Signals, givens: LiveValues) -> None:
         self.signals = signals
         self.givens = givens
         self.count = count = section.size("count", 1, MAX_LOOPS)

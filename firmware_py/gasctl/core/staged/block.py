@@ -5,7 +5,7 @@ It moves nothing, so it does all in `observe`, and does the same in every mode.
 
 from gasctl.core.image import HUGE, Section, doubles, refill
 from gasctl.core.signals import Signals
-from gasctl.core.staged.doubts import (
+from gasctl.core.staged.estimate_status import (
     FAR_OFF,
     LOST,
     NO_FEED,

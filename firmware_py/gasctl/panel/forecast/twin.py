@@ -1,4 +1,4 @@
-"""The future that the controller's models predict.
+"""Predicts the future with a copy of the controller.
 
 A twin of the controller goes on from a snapshot without measurements, so that its estimates are
 its models' answer to its own moves. Settings and disturbances stay as they are.
@@ -22,7 +22,7 @@ from gasctl.core.errors import InputError
 from gasctl.core.image import Image
 from gasctl.core.signals import DISTURBANCE, SETTING
 from gasctl.record.reader import opened
-from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.control_socket import Message
 
 MAX_POINTS = 200
 BUDGET_S = 0.5  # of processor time, for the future and again for the limits

@@ -1,4 +1,4 @@
-"""The recorded past of every signal, read in pieces that are thinned once and then kept."""
+"""Reads the recorded past of each signal, in pieces that are thinned once and then kept."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Trends and the log of actions, from the record and the latest statuses.
+"""Serves trends and the log of actions, from the record and the latest statuses.
 
 The axis of a trend is plant time, which each run counts by the monotonic clock. The wall clock
 only tells how long the stop between two runs was.
@@ -24,7 +24,7 @@ from gasctl.panel.trends.tail import Sample, Tail
 from gasctl.panel.trends.thinning import KEPT, cells, even, telling
 from gasctl.record import schema
 from gasctl.record.reader import Mark, Record, Stretch, opened
-from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.control_socket import Message
 
 MAX_SPAN_S = 24 * 3600.0
 MIN_POINTS, MAX_POINTS = 10, 2000

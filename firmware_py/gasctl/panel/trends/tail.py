@@ -1,4 +1,4 @@
-"""The latest ticks as the controller's status showed them. The record gets them only later."""
+"""Keeps the latest ticks, which the record gets only later."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from gasctl.panel.trends.archive import Layout
-from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.control_socket import Message
 
 MAX_SAMPLES = 1200
 MAX_VALUES = 500_000

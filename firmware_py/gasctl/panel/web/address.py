@@ -1,4 +1,4 @@
-"""Where the panel listens, and by which names a browser may call it."""
+"""Chooses where the panel listens, and by which names a browser may call it."""
 
 from __future__ import annotations
 

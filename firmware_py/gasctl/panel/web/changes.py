@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 
 from gasctl.core.errors import InputError
-from gasctl.panel.watch import Ask, Watch
-from gasctl.panel.web.gate import TooSoonError
-from gasctl.runtime.service.channel import Message
+from gasctl.panel.poller import Ask, Poller
+from gasctl.panel.web.sign_in import TooSoonError
+from gasctl.runtime.service.control_socket import Message
 
 PAYLOADS = {"set": "values", "mode": "mode", "ack": "names"}
 GAP_S, BURST = 0.5, 6
@@ -36,8 +36,10 @@ def _overtaken(change: Message, status: Message) -> str:
 class Changes:
     """One at a time, and few enough that the controller has time for its ticks."""
 
-    def __init__(self, ask: Ask, watch: Watch, clock: Callable[[], float] = time.monotonic) -> None:
-        self._ask, self._watch, self.clock = ask, watch, clock
+    def __init__(
+        self, ask: Ask, poller: Poller, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._ask, self._watch, self.clock = ask, poller, clock
         self._turn = threading.Lock()
         self._paid_until = 0.0
 

@@ -1,12 +1,12 @@
-"""The controller's status in Prometheus's text format, version 0.0.4."""
+"""Writes the controller's status in Prometheus's text format, version 0.0.4."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
 from gasctl import __version__
-from gasctl.panel.watch import View
-from gasctl.runtime.service.channel import Message
+from gasctl.panel.poller import LastStatus
+from gasctl.runtime.service.control_socket import Message
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MODES = ("monitor", "auto", "fallback")
@@ -61,7 +61,7 @@ def _live(status: Message) -> Iterator[str]:
     )
 
 
-def exposition(view: View) -> bytes:
+def exposition(view: LastStatus) -> bytes:
     """Stale values are left out, so that they cannot pass for a steady plant."""
     parts = [_single("up", "1 while the controller answers and ticks.", not view.stale)]
     if view.age_s is not None:

@@ -1,4 +1,4 @@
-"""The panel's password, as a salted scrypt hash in the state folder."""
+"""Stores the panel's password as a salted scrypt hash in the state folder."""
 
 from __future__ import annotations
 

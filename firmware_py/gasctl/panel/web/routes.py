@@ -1,4 +1,4 @@
-"""What each address of the panel serves, and to whom."""
+"""Answers each address of the panel."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from importlib import resources
 from bottle import Bottle, HTTPError, request, response
 
 from gasctl.core.errors import InputError
-from gasctl.panel.forecast.outlook import Outlook
+from gasctl.panel.forecast.refresher import Refresher
+from gasctl.panel.poller import LastStatus, Poller
 from gasctl.panel.trends.history import MAX_SPAN_S, History
-from gasctl.panel.watch import View, Watch
 from gasctl.panel.web import metrics
+from gasctl.panel.web.access import AccessRules, client_of, refusal, too_soon
 from gasctl.panel.web.changes import Changes
-from gasctl.panel.web.gate import TooSoonError
-from gasctl.panel.web.guard import Guard, client_of, refusal, too_soon
-from gasctl.runtime.service.channel import Message
+from gasctl.panel.web.sign_in import TooSoonError
+from gasctl.runtime.service.control_socket import Message
 
 MOST_TRENDS = 64
 MEDIA_TYPES = {
@@ -61,9 +61,9 @@ def _plain_error(error: HTTPError) -> str:
 
 @dataclass
 class Routes:
-    guard: Guard
-    watch: Watch
-    outlook: Outlook
+    access: AccessRules
+    poller: Poller
+    refresher: Refresher
     history: History
     changes: Changes
 
@@ -83,22 +83,22 @@ class Routes:
         return self._files[name]
 
     def state(self) -> str:
-        view = self.watch.view()
+        view = self.poller.view()
         forecast = self._forecast(view)
         return _json(
             {
                 **vars(view),
                 "box": socket.gethostname(),
                 "clock": self.changes.clock(),
-                "locked": self.guard.locked(),
-                "token": self.guard.token(request),
+                "locked": self.access.locked(),
+                "token": self.access.token(request),
                 "has_forecast": bool(forecast),
                 "held_back": forecast["held_back"] if forecast else {},
             }
         )
 
-    def _forecast(self, view: View) -> Message | None:
-        return self.outlook.look(view.status) if view.status and not view.stale else None
+    def _forecast(self, view: LastStatus) -> Message | None:
+        return self.refresher.look(view.status) if view.status and not view.stale else None
 
     def trend(self) -> str:
         names, span = tuple(request.query.getall("name")), request.query.get("span_s", "")
@@ -111,7 +111,7 @@ class Routes:
         if not self._reading.acquire(timeout=1):
             raise too_soon("The record is being read for others", 1)
         try:
-            view = self.watch.view()
+            view = self.poller.view()
             past = self.history.trend(names, int(span))
         finally:
             self._reading.release()
@@ -138,34 +138,34 @@ class Routes:
         return _json(reply)
 
     def sign_in(self) -> str:
-        cookie = self.guard.sign_in(request, str(_body().get("password", "")))
+        cookie = self.access.sign_in(request, str(_body().get("password", "")))
         response.set_header("Set-Cookie", cookie)
         return _json({})
 
     def sign_out(self) -> str:
-        response.set_header("Set-Cookie", self.guard.sign_out(request))
+        response.set_header("Set-Cookie", self.access.sign_out(request))
         return _json({})
 
     def metrics(self) -> bytes:
         response.content_type = metrics.CONTENT_TYPE
-        return metrics.exposition(self.watch.view())
+        return metrics.exposition(self.poller.view())
 
     def application(self) -> Bottle:
-        guard, app = self.guard, Bottle()
+        access, app = self.access, Bottle()
         table: list[tuple[str, str, Callable[..., None] | None, Callable[..., object]]] = [
             ("GET", "/", None, self.file),
             ("GET", "/static/<name>", None, self.file),
             ("POST", "/api/sign-in", None, self.sign_in),
-            ("GET", "/metrics", guard.scraper, self.metrics),
-            ("GET", "/api/state", guard.viewer, self.state),
-            ("GET", "/api/trend", guard.viewer, self.trend),
-            ("GET", "/api/events", guard.viewer, self.events),
-            ("POST", "/api/change", guard.operator, self.change),
-            ("POST", "/api/sign-out", guard.operator, self.sign_out),
+            ("GET", "/metrics", access.scraper, self.metrics),
+            ("GET", "/api/state", access.viewer, self.state),
+            ("GET", "/api/trend", access.viewer, self.trend),
+            ("GET", "/api/events", access.viewer, self.events),
+            ("POST", "/api/change", access.operator, self.change),
+            ("POST", "/api/sign-out", access.operator, self.sign_out),
         ]
         for method, path, rule, serve in table:
             app.route(path, method, _guarded(rule, serve) if rule else serve)
-        app.add_hook("before_request", lambda: guard.anybody(request))
+        app.add_hook("before_request", lambda: access.anybody(request))
         app.add_hook("after_request", lambda: response.headers.update(HEADERS))
         for status in (400, 404, 405, 500):
             app.error(status, _plain_error)

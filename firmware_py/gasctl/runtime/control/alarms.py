@@ -1,4 +1,4 @@
-"""What is wrong, since when, and whether control can go on."""
+"""Keeps the list of alarms, and says which of them end control."""
 
 from __future__ import annotations
 

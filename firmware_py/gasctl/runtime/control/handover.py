@@ -1,4 +1,4 @@
-"""Who has the plant, gasctl or the PLC, and what gasctl may write as a result.
+"""Tracks who has the plant, gasctl or the PLC, and says what gasctl may write.
 
     watching ──► releasing ──► standing by ──► claiming ──► controlling
        ▲             ▲                            │              │

@@ -1,4 +1,4 @@
-"""Who is in control. This decides; the supervisor acts on it."""
+"""Decides between monitor, auto and fallback. The supervisor acts on that."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Setpoints, limits and switches: who may change them, and to what."""
+"""Changes setpoints, limits and switches for an operator or the PLC, if that is allowed."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def _with_usual_trust(point: Point) -> Point:
 
 
 class Settings:
-    """The settings of the image, and the runtime's switches. The board's belong to the PLC."""
+    """The image's settings and the runtime's switches. Those that the board reads are the PLC's."""
 
     def __init__(self, controller: Controller, board: Board, journal: Journal) -> None:
         self.controller = controller

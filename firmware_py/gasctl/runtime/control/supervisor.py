@@ -1,4 +1,4 @@
-"""One tick: read the plant, step the controller, and write what the mode allows."""
+"""Runs one tick: reads the plant, steps the controller, and writes what the mode allows."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ from gasctl.runtime.builtins import (
     TICK_US,
 )
 from gasctl.runtime.control.alarms import Alarms, Fault, block_faults, bridge_s
-from gasctl.runtime.control.guards import Guard
 from gasctl.runtime.control.heartbeat import COUNTER_PERIOD
 from gasctl.runtime.control.modes import Mode, Modes
 from gasctl.runtime.control.outputs import Outputs
 from gasctl.runtime.control.process_alarms import ProcessAlarms
+from gasctl.runtime.control.sensor_checks import SensorCheck
 from gasctl.runtime.control.settings import MANUAL_VALUE, Settings
 from gasctl.runtime.journal import Journal
 
@@ -61,7 +61,7 @@ class Supervisor:
             n: p for n, p in {**board.reads, **self.settings.wired}.items() if n not in FROM_PLC
         }
         self._poll = Poll(reads.values())
-        self._guards = {n: Guard(board.reads[n].trust, controller.period_s) for n in reads}
+        self._checks = {n: SensorCheck(board.reads[n].trust, controller.period_s) for n in reads}
         self._sensors = builtins.sensors(controller)
         self._process = ProcessAlarms(controller, self.variables, board)
         self._first_tick, self.first_s = 0, 0.0  # of this controller's run in the record
@@ -142,9 +142,9 @@ class Supervisor:
     def _read(self) -> dict[str, Fault]:
         readings = self.master.read(self._poll)
         self.outputs.handshake.look()  # last, so that it is fresh when the moves are written
-        for name, guard in self._guards.items():
+        for name, check in self._checks.items():
             if name not in self._sensors:
-                readings[name] = guard.check(readings[name], self.time_s)
+                readings[name] = check.check(readings[name], self.time_s)
         faults = self.settings.take(readings)
         faults |= self._take_sensors(readings)
         return faults | self.outputs.actuators.take(readings, self.in_auto)
@@ -152,13 +152,13 @@ class Supervisor:
     def _take_sensors(self, readings: Mapping[str, Reading]) -> dict[str, Fault]:
         faults = {}
         for name in self._sensors:
-            guard, in_maintenance = self._guards[name], self.settings.get(f"{name}.maintenance")
-            reading = guard.check(readings[name], self.time_s, in_maintenance == 1)
+            check, in_maintenance = self._checks[name], self.settings.get(f"{name}.maintenance")
+            reading = check.check(readings[name], self.time_s, in_maintenance == 1)
             self.controller.put(name, reading.value)
             self.qualities[name] = reading.quality
             if reading.quality != GOOD:
                 faults[name] = Fault(
-                    reading.quality, bridge_s(guard.trust, self.controller.period_s)
+                    reading.quality, bridge_s(check.trust, self.controller.period_s)
                 )
         return faults
 

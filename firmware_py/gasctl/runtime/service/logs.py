@@ -1,4 +1,4 @@
-"""A log that never holds up a tick, even if nobody reads the other end of the pipe."""
+"""Writes the log from a thread, so that a pipe that nobody reads holds up no tick."""
 
 from __future__ import annotations
 

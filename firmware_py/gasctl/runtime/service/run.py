@@ -19,20 +19,20 @@ from gasctl.record import schema
 from gasctl.record.image_file import ImageFile
 from gasctl.record.recorder import Recorder
 from gasctl.record.store import Store, check_format
+from gasctl.runtime.board_fit import warnings_of
 from gasctl.runtime.control.modes import Mode
-from gasctl.runtime.control.pace import Lockstep, Pace, RealTime, lockstep_s
-from gasctl.runtime.fit import doubts
+from gasctl.runtime.control.scheduler import Lockstep, RealTime, Scheduler, lockstep_s
 from gasctl.runtime.inbox import Inbox
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.service.channel import listening
-from gasctl.runtime.service.desk import Desk
+from gasctl.runtime.service.control_socket import listening
 from gasctl.runtime.service.logs import logging_in_background
 from gasctl.runtime.service.notify import Notifier
+from gasctl.runtime.service.requests import RequestHandler
 from gasctl.runtime.service.resume import Resumption
 from gasctl.runtime.state import State
 from gasctl.runtime.update import pairs
 from gasctl.runtime.update.pairs import Pair
-from gasctl.runtime.update.station import Station, this_run
+from gasctl.runtime.update.updater import Updater, this_run
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -51,29 +51,31 @@ class Options:
 
 
 def control(
-    station: Station,
-    pace: Pace,
+    updater: Updater,
+    scheduler: Scheduler,
     ticks: int | None,
     inbox: Inbox,
     tick_done: Callable[[], object] = tuple,
 ) -> bool:
     """Tick, and hand the plant back however that ends. Return False after an exception."""
-    period_s, origin_s, last_slot = station.supervisor.controller.period_s, 0.0, -1
+    period_s, origin_s, last_slot = updater.supervisor.controller.period_s, 0.0, -1
     try:
-        while station.supervisor.ticks != ticks and not inbox.stopping:
-            station.tick(origin_s + pace.slot * period_s, skipped=pace.slot - last_slot - 1)
+        while updater.supervisor.ticks != ticks and not inbox.stopping:
+            updater.tick(
+                origin_s + scheduler.slot * period_s, skipped=scheduler.slot - last_slot - 1
+            )
             tick_done()
-            last_slot = pace.slot
-            if (next_period_s := station.supervisor.controller.period_s) != period_s:
-                origin_s += pace.slot * (period_s - next_period_s)
-                pace.retime(period_s := next_period_s)
-            pace.tick_done(station.supervisor.ticks == ticks)
+            last_slot = scheduler.slot
+            if (next_period_s := updater.supervisor.controller.period_s) != period_s:
+                origin_s += scheduler.slot * (period_s - next_period_s)
+                scheduler.retime(period_s := next_period_s)
+            scheduler.tick_done(updater.supervisor.ticks == ticks)
     except Exception as error:
         log.exception("unexpected error")
-        station.supervisor.shed(f"unexpected {error!r}")
+        updater.supervisor.shed(f"unexpected {error!r}")
         return False
     finally:
-        station.supervisor.stop()
+        updater.supervisor.stop()
     return True
 
 
@@ -88,18 +90,18 @@ def _recording(options: Options, image: ImageFile) -> Iterator[Recorder]:
             log.error("the end of the record is lost: %s", trouble)
 
 
-def _pace(options: Options, station: Station, inbox: Inbox) -> Pace:
-    master, period_s = station.supervisor.master, station.supervisor.controller.period_s
+def _scheduler(options: Options, updater: Updater, inbox: Inbox) -> Scheduler:
+    master, period_s = updater.supervisor.master, updater.supervisor.controller.period_s
     if options.lockstep is not None:
         if options.lockstep not in master.board.devices:
             Place("--lockstep").refuse("there is no such device", nearest("", master.board.devices))
         lockstep = Lockstep(master, master.board.devices[options.lockstep], inbox)
         master.now = lambda: lockstep_s(lockstep.slot, period_s)
         return lockstep
-    station.supervisor.outputs.wait_for_turn(time.sleep, lambda: inbox.stopping)
-    pace = RealTime(period_s, station.beat, inbox.sleep)
-    master.meanwhile = pace.during_tick
-    return pace
+    updater.supervisor.outputs.wait_for_turn(time.sleep, lambda: inbox.stopping)
+    scheduler = RealTime(period_s, updater.beat, inbox.sleep)
+    master.meanwhile = scheduler.during_tick
+    return scheduler
 
 
 def _active_pair(folder: Path, lines: Lines) -> tuple[Pair, str]:
@@ -120,39 +122,41 @@ def _active_pair(folder: Path, lines: Lines) -> tuple[Pair, str]:
 
 
 @contextmanager
-def _trying(station: Station, waiting: str) -> Iterator[None]:
+def _trying(updater: Updater, waiting: str) -> Iterator[None]:
     """Try a waiting pair from the first tick on. If that kills gasctl, it is not tried again."""
     if waiting:
-        pointer = pairs.read_pointer(station.folder)
-        pairs.write_pointer(station.folder, replace(pointer, waiting=""))
-        station.begin(waiting, "the start")
-        station.wait()
-    update = station.update
+        pointer = pairs.read_pointer(updater.folder)
+        pairs.write_pointer(updater.folder, replace(pointer, waiting=""))
+        updater.begin(waiting, "the start")
+        updater.wait()
+    update = updater.update
     yield
-    station.wait()
+    updater.wait()
     if update and not (update.over or update.cause):
-        pairs.write_pointer(station.folder, pointer)
+        pairs.write_pointer(updater.folder, pointer)
 
 
-def _operate(station: Station, waiting: str, options: Options, inbox: Inbox) -> bool:
+def _operate(updater: Updater, waiting: str, options: Options, inbox: Inbox) -> bool:
     """Come up in the right mode, and control until told to stop."""
-    state, modes = station.journal.state, station.supervisor.modes
+    state, modes = updater.journal.state, updater.supervisor.modes
     assert state is not None
     resumption = Resumption(state, options.resume_s)
-    resumed = resumption.allowed(waiting or station.pair.id)
+    resumed = resumption.allowed(waiting or updater.pair.id)
     source = "run --resume-s" if resumed else "run --auto"
-    station.supervisor.settings.restore(state.saved.settings)
+    updater.supervisor.settings.restore(state.saved.settings)
     modes.start(options.auto or resumed, state.saved.shed, state.saved.safe_due, source)
-    with closing(Notifier(os.environ)) as notifier, _trying(station, waiting):
+    with closing(Notifier(os.environ)) as notifier, _trying(updater, waiting):
 
         def tick_done() -> None:
             status = f"{modes.mode}; alarms: {len(modes.alarms.active)}"
-            notifier.tick_done(station.supervisor.controller.period_s, status)
-            resumption.follow(modes, station.settled.id)
+            notifier.tick_done(updater.supervisor.controller.period_s, status)
+            resumption.follow(modes, updater.settled.id)
 
-        orderly = control(station, _pace(options, station, inbox), options.ticks, inbox, tick_done)
+        orderly = control(
+            updater, _scheduler(options, updater, inbox), options.ticks, inbox, tick_done
+        )
         notifier.stopping()
-    resumption.follow(modes, station.settled.id, last=True)
+    resumption.follow(modes, updater.settled.id, last=True)
     return orderly
 
 
@@ -176,15 +180,15 @@ def run(given: Pair | None, options: Options) -> int:
         state = stack.enter_context(closing(State(folder)))
         pair, waiting = (given, "") if given else _active_pair(folder, lines)
         journal = Journal(stack.enter_context(_recording(options, pair.image)), state)
-        station = Station(pair, lines, journal, folder)
-        stack.enter_context(listening(folder, Desk(station, inbox, given is None).answer))
+        updater = Updater(pair, lines, journal, folder)
+        stack.enter_context(listening(folder, RequestHandler(updater, inbox, given is None).answer))
 
         log.info("gasctl %s starts in monitor; its state is in %s", gasctl.__version__, folder)
-        for doubt in doubts(pair.image.controller, pair.board):
+        for doubt in warnings_of(pair.image.controller, pair.board):
             log.warning("%s", doubt)
         journal.note("start", "run", new=gasctl.__version__)
-        orderly = _operate(station, waiting, options, inbox)
-        supervisor, modes = station.supervisor, station.supervisor.modes
+        orderly = _operate(updater, waiting, options, inbox)
+        supervisor, modes = updater.supervisor, updater.supervisor.modes
         journal.note("stop", "run", old=str(modes.mode))
         log.info("stopped in %s after %d ticks", modes.mode, supervisor.ticks)
     held_off = modes.wish and not supervisor.in_auto and supervisor.alarms.blocking()

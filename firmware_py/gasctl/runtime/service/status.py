@@ -1,4 +1,4 @@
-"""What a running gasctl tells of itself."""
+"""Builds the reply to `status`: mode, alarms, variables and signals."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import time
 from gasctl.core.signals import SETTING, STATUS
 from gasctl.fieldbus.codec import GOOD
 from gasctl.runtime.control.supervisor import Supervisor
-from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.control_socket import Message
 
 
 def _finite(value: float) -> float | None:

@@ -1,4 +1,4 @@
-"""Pairs of an image and a board, and their store in the state folder.
+"""Reads an image with its board as a pair, and stores pairs in the state folder.
 
 Each pair has a folder, `pairs/ID`, with its image, its board and the board's profiles. The ID is a
 checksum of them all. `pairs.json` names the active pair, and is replaced only once that pair is on
@@ -24,7 +24,7 @@ from gasctl.fieldbus import profiles, reader
 from gasctl.fieldbus.board import Board
 from gasctl.files import sync_folder, write_files
 from gasctl.record.image_file import ImageFile
-from gasctl.runtime.fit import check_fit
+from gasctl.runtime.board_fit import check_fit
 from gasctl.runtime.state import read_saved
 
 FORMAT = 1

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 import gasctl
 from gasctl.core import status
 from gasctl.core.image import Image
-from gasctl.core.staged import doubts
+from gasctl.core.staged import estimate_status
 from gasctl_tools.design.container import pack
 from gasctl_tools.design.spec import parse_spec
 from support.machine import tool
@@ -127,7 +127,7 @@ def doubts_of(controller, ticks, **changes):
     return found
 
 
-WARM_UP = [doubts.WARMING_UP] * 4 + [doubts.SURE]
+WARM_UP = [estimate_status.WARMING_UP] * 4 + [estimate_status.SURE]
 
 
 def warm(**changes):
@@ -140,11 +140,11 @@ def warm(**changes):
 @pytest.mark.parametrize(
     ("reading", "doubt"),
     [
-        ({"ore": None}, doubts.NO_FEED),
-        ({"ore": 0.51}, doubts.NO_FEED),
-        ({"sweep": -0.1}, doubts.NO_FEED),
-        ({"temp": math.inf}, doubts.NO_TEMPERATURE),
-        ({"temp": 901}, doubts.NO_TEMPERATURE),
+        ({"ore": None}, estimate_status.NO_FEED),
+        ({"ore": 0.51}, estimate_status.NO_FEED),
+        ({"sweep": -0.1}, estimate_status.NO_FEED),
+        ({"temp": math.inf}, estimate_status.NO_TEMPERATURE),
+        ({"temp": 901}, estimate_status.NO_TEMPERATURE),
     ],
 )
 def test_a_bad_reading_is_bridged_briefly_and_then_costs_a_warm_up(reading, doubt):
@@ -155,7 +155,7 @@ def test_a_bad_reading_is_bridged_briefly_and_then_costs_a_warm_up(reading, doub
 
 
 def test_a_feed_that_was_never_read_is_not_bridged():
-    assert doubts_of(controller_of(kiln(warm_up_s=5)), 3, ore=None) == [doubts.NO_FEED] * 3
+    assert doubts_of(controller_of(kiln(warm_up_s=5)), 3, ore=None) == [estimate_status.NO_FEED] * 3
 
 
 def test_a_bridged_feed_keeps_its_last_value():
@@ -169,7 +169,11 @@ def test_a_bridged_feed_keeps_its_last_value():
 def test_a_sensor_that_sticks_never_gives_a_good_estimate():
     controller = warm(outputs__temp__max_disturbance_kw=1)
     found = doubts_of(controller, 400, temp=850)
-    assert (found[0], found[-1], found.count(0)) == (doubts.FAR_OFF, doubts.STRAINED, 0)
+    assert (found[0], found[-1], found.count(0)) == (
+        estimate_status.FAR_OFF,
+        estimate_status.STRAINED,
+        0,
+    )
     assert abs(controller.get("b.error")) < 1
 
 
@@ -185,7 +189,7 @@ def test_the_disturbance_is_the_heat_that_the_model_lacks():
 def test_out_of_substeps_it_says_so_and_starts_anew():
     controller = warm(max_substeps=30, disturbances__sweep__range=[0, 1e4])
     doubts_of(controller, 1, sweep=1e4)
-    assert doubts_of(controller, 1) == [doubts.LOST]
+    assert doubts_of(controller, 1) == [estimate_status.LOST]
     assert controller.get("b.status") == status.ITERATION_LIMIT
     assert doubts_of(controller, 5) == WARM_UP
     assert controller.get("b.status") == status.OPTIMAL
@@ -194,7 +198,7 @@ def test_out_of_substeps_it_says_so_and_starts_anew():
 def test_a_gas_that_stands_still_has_no_composition():
     controller = warm(reactions__roast__factor=1e-9)
     controller.step(USUAL | {"sweep": -0.001})
-    assert controller.get("b.doubt") == doubts.NO_GAS
+    assert controller.get("b.doubt") == estimate_status.NO_GAS
     assert math.isnan(controller.get("exit_pair"))
     assert controller.get("exit_flow") == pytest.approx(0, abs=1e-6)
 
@@ -208,7 +212,7 @@ def test_no_number_in_a_checkpoint_leads_to_a_good_estimate_that_is_wrong(odd):
     for at in range(2 * len(controller.names) + 1, len(saved)):
         controller.resume([*saved[:at], odd, *saved[at + 1 :]])
         controller.step(USUAL)
-        if controller.get("b.doubt") == doubts.SURE:
+        if controller.get("b.doubt") == estimate_status.SURE:
             assert [controller.get(name) for name in ESTIMATES] == pytest.approx(right, rel=0.01), (
                 at
             )

@@ -8,7 +8,7 @@ from gasctl.panel.forecast.twin import BUDGET_S, Forecaster
 from gasctl.record.image_file import ImageFile
 from gasctl.record.schema import Tick
 from gasctl.record.store import Store
-from gasctl.runtime.update.station import this_run
+from gasctl.runtime.update.updater import this_run
 from support.maps import gp_spec
 from support.specs import (
     TransferPlant,

@@ -15,7 +15,7 @@ from gasctl.record.image_file import ImageFile
 from gasctl.record.reader import Record
 from gasctl.record.schema import Event, Tick, packed, signal_table
 from gasctl.record.store import Store
-from gasctl.runtime.update.station import this_run
+from gasctl.runtime.update.updater import this_run
 from support.specs import edited, image_of, pid_loop
 
 EPOCH = 1.9e9

@@ -13,8 +13,8 @@ import pytest
 
 from gasctl.panel.web import password
 from gasctl.panel.web.address import Address
-from gasctl.panel.web.gate import Gate, TooSoonError
-from gasctl.runtime.service.channel import listening
+from gasctl.panel.web.sign_in import SignIn, TooSoonError
+from gasctl.runtime.service.control_socket import listening
 from support.machine import GASCTL
 from support.rig import until
 from test_gasctl.panel.served import PASSWORD, Clock, Stub, serving
@@ -228,24 +228,24 @@ def test_a_new_password_signs_all_out_and_a_lost_one_opens_nothing(locked, tmp_p
 
 def test_waits_double_up_to_a_minute_and_hold_for_the_right_password_too(tmp_path):
     password.store(tmp_path, PASSWORD)
-    gate = Gate(tmp_path, True, clock := Clock())
-    assert gate.accepts(PASSWORD.replace("ü", "u\u0308"), "a")
+    sessions = SignIn(tmp_path, True, clock := Clock())
+    assert sessions.accepts(PASSWORD.replace("ü", "u\u0308"), "a")
     for wait_s in (1, 2, 4, 8, 16, 32, 60, 60):
-        assert not gate.accepts("guess", "a")
+        assert not sessions.accepts("guess", "a")
         clock.now += wait_s - 0.25
         with pytest.raises(TooSoonError):
-            gate.accepts(PASSWORD, "a")
-        assert wait_s == 1 or gate.accepts(PASSWORD, "b")
+            sessions.accepts(PASSWORD, "a")
+        assert wait_s == 1 or sessions.accepts(PASSWORD, "b")
         clock.now += 0.25
-        assert gate.accepts(PASSWORD, "a")
+        assert sessions.accepts(PASSWORD, "a")
 
 
 def test_a_browser_is_forgotten_after_twelve_idle_hours(tmp_path):
-    gate = Gate(tmp_path, False, clock := Clock())
-    ticket = gate.issue()
+    sessions = SignIn(tmp_path, False, clock := Clock())
+    ticket = sessions.issue()
     for hours, known in ((11, True), (11, True), (13, False), (0, False)):
         clock.now += hours * 3600
-        assert gate.honours(ticket) == known
+        assert sessions.honours(ticket) == known
 
 
 def set_password(folder, line):

@@ -11,7 +11,7 @@ from gasctl.runtime.control.actuators import Actuator, Actuators
 from gasctl.runtime.control.handover import HandOver, Seen
 from gasctl.runtime.control.handshake import Handshake
 from gasctl.runtime.control.heartbeat import Heartbeat
-from gasctl.runtime.control.pace import RealTime
+from gasctl.runtime.control.scheduler import RealTime
 from gasctl_tools.bench.devices import plc
 from support.bad_days import plant
 from support.bad_days.search import breach_on, shrunk, story_of

@@ -11,10 +11,10 @@ import pytest
 from gasctl.record.reader import opened
 from gasctl.record.recorder import Recorder
 from gasctl.record.replay import confirm
-from gasctl.runtime.control.pace import RealTime
+from gasctl.runtime.control.scheduler import RealTime
 from gasctl.runtime.inbox import Inbox
 from gasctl.runtime.journal import Journal
-from gasctl.runtime.service.channel import ask
+from gasctl.runtime.service.control_socket import ask
 from gasctl.runtime.service.run import control
 from support.rig import running, tick, until
 
@@ -31,10 +31,10 @@ def test_a_failed_solve_holds_the_move_and_the_third_in_a_row_sheds(supervise, r
     assert [tick(supervisor), rig["air"], rig["in_control"]] == ["fallback", 1025, 0]
 
 
-def test_an_unexpected_exception_sheds_at_once(station, rig):
-    supervisor, inbox = station.supervisor, Inbox()
+def test_an_unexpected_exception_sheds_at_once(updater, rig):
+    supervisor, inbox = updater.supervisor, Inbox()
     inbox.post(lambda: 1 / 0)
-    assert not control(station, RealTime(0.02, lambda _: None, inbox.sleep), 100, inbox)
+    assert not control(updater, RealTime(0.02, lambda _: None, inbox.sleep), 100, inbox)
     assert (supervisor.ticks, rig["air"], rig["in_control"]) == (1, 1025, 0)
     assert "ZeroDivisionError" in supervisor.modes.shed_cause
 

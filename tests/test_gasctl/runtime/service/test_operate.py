@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from gasctl.runtime.service.channel import ask
+from gasctl.runtime.service.control_socket import ask
 from support.machine import GASCTL
 from support.rig import running, until
 from support.wire import cable

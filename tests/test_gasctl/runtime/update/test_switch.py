@@ -10,7 +10,7 @@ from gasctl.runtime.update import pairs
 from support.specs import TransferPlant, controller_of, edited, image_of, quickened, run_loop
 
 SPEC = quickened(0.02)
-TRIAL = 5
+PROBATION = 5
 OPTIONAL = {"device": "plc", "table": "input", "address": 900, "type": "int16"}
 PI = {"setpoint": 1100, "unit": "°F", "range": [700, 1500], "gain": 2, "integral_s": 0.12}
 INPUTS = {
@@ -36,7 +36,7 @@ FLOATS = {
 
 
 @pytest.fixture
-def loop(station, rig, save):
+def loop(updater, rig, save):
     class Loop:
         def __init__(self):
             self.plant, self.rows = TransferPlant(SPEC, gain=1.2), []
@@ -44,34 +44,34 @@ def loop(station, rig, save):
         def ticks(self, count, skipped=0):
             for _ in range(count):
                 rig.put(**self.plant.outputs())
-                station.tick(station.supervisor.ticks * 0.02, skipped)
+                updater.tick(updater.supervisor.ticks * 0.02, skipped)
                 self.rows.append({name: rig[name] for name in (*INPUTS, "heartbeat", "in_control")})
                 self.plant.advance(self.rows[-1])
 
         def begin(self, spec=SPEC, board=(), forced=False):
             image = ImageFile(save("new.gci", image_of(spec)))
             pair = pairs.read_pair(image, save("new.toml", edited(rig.tables, dict(board))))
-            pairs.store(station.folder, pair)
-            station.begin(pair.id, "the test", forced)
-            station.wait()
+            pairs.store(updater.folder, pair)
+            updater.begin(pair.id, "the test", forced)
+            updater.wait()
             return pair.id
 
         def update(self, *args, **options):
             self.begin(*args, **options)
-            self.ticks(TRIAL)
-            station.wait()
-            return station.update.stage
+            self.ticks(PROBATION)
+            updater.wait()
+            return updater.update.stage
 
         def __getitem__(self, name):
             return np.array([row[name] for row in self.rows])
 
     rig.put(air=1025, steam=57)
-    station.supervisor.settings.change({"bed_temp.setpoint": 1130}, "the test", False)
+    updater.supervisor.settings.change({"bed_temp.setpoint": 1130}, "the test", False)
     return Loop()
 
 
 @pytest.mark.parametrize("rig", [FLOATS], indirect=True)
-def test_in_a_transient_the_same_controller_goes_on_as_if_nothing_had_happened(loop, station):
+def test_in_a_transient_the_same_controller_goes_on_as_if_nothing_had_happened(loop, updater):
     loop.ticks(7)
     assert loop.update(edited(SPEC, {"block/bed/inputs/air/label": "Air"})) == "active"
     loop.ticks(10)
@@ -89,18 +89,18 @@ def test_in_a_transient_the_same_controller_goes_on_as_if_nothing_had_happened(l
     [LOOPS, edited(SPEC, {"block/bed/model/bed_temp/air/gain": 0.7}), {**SPEC, "period_s": 0.04}],
     ids=["pid", "another gain", "another period"],
 )
-def test_at_rest_another_controller_moves_nothing(loop, station, spec):
+def test_at_rest_another_controller_moves_nothing(loop, updater, spec):
     loop.ticks(150)
     assert loop.update(spec) == "active"
-    assert station.supervisor.controller.get("bed_temp.setpoint") == 1130
-    assert np.ptp(loop["air"][-TRIAL - 1 :]) < 0.5
-    assert np.ptp(loop["steam"][-TRIAL - 1 :]) < 0.05
+    assert updater.supervisor.controller.get("bed_temp.setpoint") == 1130
+    assert np.ptp(loop["air"][-PROBATION - 1 :]) < 0.5
+    assert np.ptp(loop["steam"][-PROBATION - 1 :]) < 0.05
     assert abs(loop["air"][-1] - 1025) > 50
 
 
-def test_an_input_in_manual_goes_on_to_its_value(loop, station):
+def test_an_input_in_manual_goes_on_to_its_value(loop, updater):
     loop.ticks(1)
-    station.supervisor.settings.change({"air.manual": 1, "air.manual_value": 900}, "", True)
+    updater.supervisor.settings.change({"air.manual": 1, "air.manual_value": 900}, "", True)
     loop.ticks(2)
     assert loop.update(LOOPS) == "active"
     loop.ticks(1)
@@ -119,122 +119,122 @@ def test_an_input_in_manual_goes_on_to_its_value(loop, station):
         (edited(SPEC, {"block/bed/outputs/bed_temp/unit": "K"}), {}, "unit of bed_temp changes"),
     ],
 )
-def test_a_bad_pair_gives_way_to_the_old_one_in_auto(loop, station, spec, board, cause):
+def test_a_bad_pair_gives_way_to_the_old_one_in_auto(loop, updater, spec, board, cause):
     loop.ticks(150)
-    old = station.pair
-    assert (loop.update(spec, board), cause in station.update.cause) == ("failed", True)
+    old = updater.pair
+    assert (loop.update(spec, board), cause in updater.update.cause) == ("failed", True)
     loop.ticks(3)
-    assert (station.pair, station.supervisor.in_auto, loop["in_control"].all()) == (old, True, True)
+    assert (updater.pair, updater.supervisor.in_auto, loop["in_control"].all()) == (old, True, True)
     assert np.ptp(loop["air"][149:]) < 0.5
     assert set(np.diff(loop["heartbeat"])) == {1}
-    assert cause in station.supervisor.alarms.cleared["update failed"][0]
-    assert pairs.read_pointer(station.folder).active == ""
+    assert cause in updater.supervisor.alarms.cleared["update failed"][0]
+    assert pairs.read_pointer(updater.folder).active == ""
 
 
-def test_a_solver_that_fails_on_trial_sheds_nothing_and_settings_made_meanwhile_stay(loop, station):
+def test_a_solver_that_fails_on_trial_sheds_nothing_and_settings_made_meanwhile_stay(loop, updater):
     loop.ticks(3)
     loop.begin(edited(SPEC, {"block/bed/moves": 9}))
     loop.ticks(1)
-    station.supervisor.settings.change({"bed_temp.setpoint": 1000}, "the test", True)
-    station.supervisor.controller.blocks[0].plan.max_iterations = 0
+    updater.supervisor.settings.change({"bed_temp.setpoint": 1000}, "the test", True)
+    updater.supervisor.controller.blocks[0].plan.max_iterations = 0
     loop.ticks(3)
-    assert (station.update.stage, "iteration limit" in station.update.cause) == ("failed", True)
-    assert (station.supervisor.in_auto, station.supervisor.modes.shed_cause) == (True, "")
+    assert (updater.update.stage, "iteration limit" in updater.update.cause) == ("failed", True)
+    assert (updater.supervisor.in_auto, updater.supervisor.modes.shed_cause) == (True, "")
     assert list(np.diff(loop["air"])[-3:]) == pytest.approx([0, -20, -20], abs=0.11)
 
 
-def test_an_exception_on_trial_brings_the_old_pair_back(loop, station):
+def test_an_exception_on_trial_brings_the_old_pair_back(loop, updater):
     loop.ticks(1)
     loop.begin(LOOPS)
     loop.ticks(1)
-    station.supervisor._read = lambda: 1 / 0
+    updater.supervisor._read = lambda: 1 / 0
     loop.ticks(1)
-    assert ("ZeroDivisionError" in station.update.cause, station.supervisor.in_auto) == (True, True)
+    assert ("ZeroDivisionError" in updater.update.cause, updater.supervisor.in_auto) == (True, True)
 
 
-def test_a_pair_too_slow_for_its_period_fails(loop, station):
+def test_a_pair_too_slow_for_its_period_fails(loop, updater):
     loop.ticks(1)
     loop.begin(LOOPS)
-    loop.ticks(TRIAL, skipped=1)
-    assert "longer than its period" in station.update.cause
+    loop.ticks(PROBATION, skipped=1)
+    assert "longer than its period" in updater.update.cause
 
 
-def test_a_guard_that_would_shed_at_once_fails_the_pair_instead(loop, station, rig):
+def test_a_guard_that_would_shed_at_once_fails_the_pair_instead(loop, updater, rig):
     loop.ticks(1)
     loop.plant.outputs = lambda: {"bed_temp": -3276.8, "moisture": 12}
     loop.ticks(3)
     assert loop.update(board={"read/bed_temp/bridge_s": 0.02}) == "failed"
-    assert station.supervisor.in_auto
+    assert updater.supervisor.in_auto
 
 
-def test_one_lost_reply_and_a_fault_that_was_there_before_are_forgiven(loop, station, rig):
+def test_one_lost_reply_and_a_fault_that_was_there_before_are_forgiven(loop, updater, rig):
     loop.ticks(1)
-    station.supervisor.settings.change({"moisture.maintenance": 1}, "the test", True)
+    updater.supervisor.settings.change({"moisture.maintenance": 1}, "the test", True)
     loop.ticks(1)
     loop.begin(LOOPS)
     loop.ticks(1)
     rig.script.next = ["exception"]
-    loop.ticks(TRIAL - 1)
-    station.wait()
-    assert (station.update.stage, [*station.supervisor.alarms.cleared]) == (
+    loop.ticks(PROBATION - 1)
+    updater.wait()
+    assert (updater.update.stage, [*updater.supervisor.alarms.cleared]) == (
         "active",
         ["bed_temp"],
     )
 
 
-def test_in_monitor_the_wiring_and_the_bus_may_change_and_force_accepts_alarms(loop, station):
+def test_in_monitor_the_wiring_and_the_bus_may_change_and_force_accepts_alarms(loop, updater):
     board = {"bus/field/timeout_s": 4, "read/bed_temp/address": 900}
     loop.ticks(1)
-    assert (loop.update(board=board, forced=True), "monitor" in station.update.cause) == (
+    assert (loop.update(board=board, forced=True), "monitor" in updater.update.cause) == (
         "failed",
         True,
     )
-    station.supervisor.request(Mode.MONITOR, "the test")
-    assert (loop.update(board=board), "bed_temp: " in station.update.cause) == ("failed", True)
-    assert station.supervisor.alarms.active == {}
+    updater.supervisor.request(Mode.MONITOR, "the test")
+    assert (loop.update(board=board), "bed_temp: " in updater.update.cause) == ("failed", True)
+    assert updater.supervisor.alarms.active == {}
     assert loop.update(board=board, forced=True) == "active"
-    assert [*station.supervisor.alarms.active] == ["bed_temp"]
+    assert [*updater.supervisor.alarms.active] == ["bed_temp"]
 
 
-def test_auto_that_began_on_trial_does_not_pass_to_other_wiring(loop, station, rig):
-    station.supervisor.request(Mode.MONITOR, "the test")
+def test_auto_that_began_on_trial_does_not_pass_to_other_wiring(loop, updater, rig):
+    updater.supervisor.request(Mode.MONITOR, "the test")
     loop.ticks(1)
     loop.begin(board={"write/air/scale": 0.1001})
     loop.ticks(1)
-    station.supervisor.request(Mode.AUTO, "the test")
+    updater.supervisor.request(Mode.AUTO, "the test")
     loop.ticks(2)
-    station.abandon("the test")
+    updater.abandon("the test")
     loop.ticks(2)
     assert list(loop["in_control"]) == [0, 0, 1, 1, 0, 0]
     assert loop["air"][3] == loop["air"][-1] > 1025
 
 
-def test_a_port_that_cannot_be_opened_leaves_the_old_one_working(loop, station, tmp_path):
-    station.supervisor.request(Mode.MONITOR, "the test")
+def test_a_port_that_cannot_be_opened_leaves_the_old_one_working(loop, updater, tmp_path):
+    updater.supervisor.request(Mode.MONITOR, "the test")
     loop.ticks(1)
     assert loop.update(board={"bus/field/port": str(tmp_path / "none")}) == "failed"
-    assert ("cannot be opened" in station.update.cause, station.supervisor.alarms.active) == (
+    assert ("cannot be opened" in updater.update.cause, updater.supervisor.alarms.active) == (
         True,
         {},
     )
 
 
-def test_a_pair_that_cannot_be_saved_does_not_stay(loop, station):
+def test_a_pair_that_cannot_be_saved_does_not_stay(loop, updater):
     loop.ticks(1)
-    old = station.pair
-    (station.folder / pairs.POINTER).mkdir(parents=True)
+    old = updater.pair
+    (updater.folder / pairs.POINTER).mkdir(parents=True)
     loop.update(LOOPS)
     loop.ticks(1)
-    assert (station.update.stage, station.pair) == ("failed", old)
+    assert (updater.update.stage, updater.pair) == ("failed", old)
 
 
-def test_a_trial_can_be_ended_but_not_doubled(loop, station):
+def test_a_trial_can_be_ended_but_not_doubled(loop, updater):
     loop.ticks(1)
-    old = station.pair
+    old = updater.pair
     new = loop.begin(LOOPS)
     loop.ticks(1)
     with pytest.raises(InputError, match="under way"):
-        station.begin(new, "the test")
-    station.abandon("the test")
+        updater.begin(new, "the test")
+    updater.abandon("the test")
     loop.ticks(1)
-    assert (station.pair, station.update.cause) == (old, "rolled back by the test")
+    assert (updater.pair, updater.update.cause) == (old, "rolled back by the test")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from gasctl.runtime.service.channel import ask
+from gasctl.runtime.service.control_socket import ask
 from support.machine import GASCTL
 from support.rig import until
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from gasctl_tools.bench.runners.study import read_study
-from gasctl_tools.bench.scenario.draws import with_draw
+from gasctl_tools.bench.scenario.monte_carlo import with_draw
 from support.bench import bench, failures
 
 REPEAT = {

@@ -44,13 +44,13 @@ def test_the_scores_are_those_of_the_closed_form(comparison):
         ("steam", "mean_fuel"): 57,
     }
     for scenario in study.scenarios:
-        found = score(simulate(scenario), study.yardstick)
+        found = score(simulate(scenario), study.criteria)
         assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-6)
 
 
 def test_what_comes_before_from_s_does_not_count(comparison):
     study = read_study(comparison({"score": {"from_s": 24000, "outputs": "bed_temp"}}))
-    found = score(simulate(study.scenarios[1]), study.yardstick)
+    found = score(simulate(study.scenarios[1]), study.criteria)
     assert found["bed_temp", "worst_error"] < 1
     assert found["steam", "travel"] == 0
     assert ("moisture", "worst_error") not in found

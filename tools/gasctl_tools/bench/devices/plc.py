@@ -1,4 +1,4 @@
-"""The PLC of the bench. It runs the program of the manual on the board's registers."""
+"""Simulates a PLC that runs the program of the manual on the board's registers."""
 
 from __future__ import annotations
 

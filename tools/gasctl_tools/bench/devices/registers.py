@@ -1,4 +1,4 @@
-"""The registers of a board's devices, as the plant's side of the wire sees them."""
+"""Holds the registers of a board's devices, and serves requests from them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a device sends back for a request, and what each bus fault makes of that."""
+"""Builds a device's reply to a request, with any bus fault."""
 
 from __future__ import annotations
 

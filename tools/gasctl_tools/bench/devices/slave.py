@@ -1,4 +1,4 @@
-"""The Modbus slaves of a whole board, on serial lines and TCP, in one loop."""
+"""Serves all devices of a board as Modbus slaves, on serial lines and TCP, in one loop."""
 
 from __future__ import annotations
 

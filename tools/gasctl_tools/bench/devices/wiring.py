@@ -1,4 +1,4 @@
-"""The board as the bench uses it: the user's own, plus a bus and a device for the bench.
+"""Adds a bus and a device for the bench to the user's board.
 
 That device supplies the settings that the scenario changes, and can take every signal for
 the trace. So nothing but Modbus need connect the controller and the plant.
@@ -18,7 +18,7 @@ from gasctl.fieldbus.points import ENTRY_MARKS
 from gasctl.fieldbus.profiles import profile_path
 from gasctl.fieldbus.reader import FORMAT, board_from
 from gasctl.runtime.builtins import HANDSHAKE, HEARTBEAT
-from gasctl.runtime.control.pace import LOCKSTEP_ADDRESS
+from gasctl.runtime.control.scheduler import LOCKSTEP_ADDRESS
 from gasctl_tools.bench.scenario.reader import Scenario
 
 # A busy workstation must not look like a dead device. With bus faults, the board's own holds.

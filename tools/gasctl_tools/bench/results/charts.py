@@ -1,4 +1,4 @@
-"""The charts of a report, as SVG."""
+"""Draws the charts of one run, as SVG."""
 
 from __future__ import annotations
 

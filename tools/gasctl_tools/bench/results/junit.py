@@ -1,4 +1,4 @@
-"""Verdicts as JUnit XML, which CI servers show."""
+"""Writes verdicts as JUnit XML, which CI servers show."""
 
 from __future__ import annotations
 

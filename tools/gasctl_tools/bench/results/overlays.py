@@ -1,4 +1,4 @@
-"""Charts that hold all controllers: their traces, and the spread of their scores."""
+"""Draws all controllers in one chart: their traces, and the spread of their scores."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.results.tables import shown_unit
 from gasctl_tools.bench.runners.study import Outcome
+from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.deviation import repeat_keys, stretch_starts
 from gasctl_tools.bench.scoring.scores import MEASURES, Key
-from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.bench.trace import TRUE, Trace
 from gasctl_tools.reporting import drawing
 from gasctl_tools.reporting.drawing import STYLES, Chart
@@ -23,9 +23,9 @@ GUIDES = {"setpoint": "#5b6573", "limit": STYLES["limit"]["color"]}
 
 
 class Overlays:
-    def __init__(self, outcomes: Sequence[Outcome], yardstick: Yardstick) -> None:
+    def __init__(self, outcomes: Sequence[Outcome], criteria: Criteria) -> None:
         self.outcomes = outcomes
-        self.yardstick = yardstick
+        self.criteria = criteria
         self.scenario = outcomes[0].world.scenario
         self.key = [(c, o.world.scenario.label) for c, o in zip(COLOURS, outcomes, strict=False)]
 
@@ -36,7 +36,7 @@ class Overlays:
         axes, times = drawing.styled_axes(f"time in {unit}"), self.scenario.times / seconds
         for event in self.scenario.events:
             axes.axvline(times[event.tick], color="#dfe3e8", linewidth=0.8, zorder=0)
-        steps = "steps-post" if name in self.yardstick.inputs else "default"
+        steps = "steps-post" if name in self.criteria.inputs else "default"
         for colour, outcome in zip(COLOURS, self.outcomes, strict=False):
             shown = drawing.thinned(own := values(outcome.world.trace))
             axes.plot(times[shown], own[shown], color=colour, lw=1.0, alpha=0.85, drawstyle=steps)
@@ -47,28 +47,28 @@ class Overlays:
                 axes.plot(times[bends], line[bends], **{**STYLES[style], "color": GUIDES[style]})
             key.append((GUIDES[style], style))
         axes.set_xlim(0, self.scenario.duration_s / seconds)
-        return Chart(name, "", self.yardstick.units.get(name, ""), drawing.to_svg(axes, name), key)
+        return Chart(name, "", self.criteria.units.get(name, ""), drawing.to_svg(axes, name), key)
 
     def traces(self) -> Iterator[tuple[str, list[Chart]]]:
         """Yield the heading and the charts of each part."""
-        stick = self.yardstick
+        criteria = self.criteria
         outputs = [
             self._traces(name, itemgetter(name + TRUE), {"setpoint": [setpoint]})
-            for name, setpoint in stick.setpoints.items()
+            for name, setpoint in criteria.setpoints.items()
         ]
         yield "True outputs against setpoints", outputs
         limits = [
-            self._traces(n, x.value, {"limit": [x.low, x.high]}) for n, x in stick.limits.items()
+            self._traces(n, x.value, {"limit": [x.low, x.high]}) for n, x in criteria.limits.items()
         ]
         yield "True values against limits", limits
         yield (
             "Inputs, as delivered",
-            [self._traces(n, itemgetter(n + TRUE), {}) for n in stick.inputs],
+            [self._traces(n, itemgetter(n + TRUE), {}) for n in criteria.inputs],
         )
 
     def _spread(self, key: Key) -> Chart | None:
         """Draw a dot for each run over a box from quartile to quartile, unless all are zero."""
-        unit, size = shown_unit(self.yardstick, key, self.scenario.duration_s)
+        unit, size = shown_unit(self.criteria, key, self.scenario.duration_s)
         rows = [
             [t.scores[key] / size for t in o.reruns if not t.ended_early] for o in self.outcomes
         ]
@@ -89,11 +89,11 @@ class Overlays:
         return Chart(key[0], MEASURES[key[1]][0], unit, drawing.to_svg(axes, str(key)), self.key)
 
     def spreads(self) -> list[Chart | None]:
-        return [self._spread(key) for key in repeat_keys(self.yardstick)]
+        return [self._spread(key) for key in repeat_keys(self.criteria)]
 
     def _band(self, name: str) -> Chart:
         unit, seconds = drawing.time_unit(self.scenario.duration_s)
-        times = self.scenario.times[self.yardstick.first_tick :] / seconds
+        times = self.scenario.times[self.criteria.first_tick :] / seconds
         edges = [*times[stretch_starts(len(times))], self.scenario.duration_s / seconds]
         axes = drawing.styled_axes(f"time in {unit}")
         for colour, outcome in zip(COLOURS, self.outcomes, strict=False):
@@ -103,8 +103,8 @@ class Overlays:
                 axes.fill_between(edges, low, high, step="post", color=colour, alpha=0.35)
         axes.set_xlim(edges[0], edges[-1])
         svg = drawing.to_svg(axes, f"band of {name}")
-        return Chart(name, "", self.yardstick.units.get(name, ""), svg, self.key)
+        return Chart(name, "", self.criteria.units.get(name, ""), svg, self.key)
 
     def bands(self) -> list[Chart]:
         """Return for each output how far all runs lie from the usual one."""
-        return [self._band(name) for name in self.yardstick.setpoints]
+        return [self._band(name) for name in self.criteria.setpoints]

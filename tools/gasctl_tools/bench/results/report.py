@@ -1,4 +1,4 @@
-"""The files that a run leaves: report, trace and result."""
+"""Writes the files that a run leaves: report, trace and result."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def _result(outcome: Outcome, study: Study) -> dict[str, object]:
         "ticks": world.trace.length,
         "tick_us": _tick_times(world),
         "expectations": [asdict(verdict) for verdict in outcome.verdicts],
-        **(score_results(outcome, study.yardstick) if study.yardstick else {}),
+        **(score_results(outcome, study.criteria) if study.criteria else {}),
     }
 
 
@@ -68,7 +68,7 @@ def _files(
     trace: Trace,
     **values: object,
 ) -> dict[str, bytes]:
-    scenario, yardstick = outcomes[0].world.scenario, study.yardstick
+    scenario, criteria = outcomes[0].world.scenario, study.criteria
     unit, seconds = time_unit(scenario.duration_s)
     page = render(
         __package__,
@@ -77,8 +77,8 @@ def _files(
         scenario=scenario,
         time=lambda time_s: f"{time_s / seconds:.4g} {unit}",
         repeat=study.repeat,
-        tables=Tables(outcomes, yardstick) if yardstick else None,
-        overlays=Overlays(outcomes, yardstick) if yardstick else None,
+        tables=Tables(outcomes, criteria) if criteria else None,
+        overlays=Overlays(outcomes, criteria) if criteria else None,
         **values,
     )
     suites = {
@@ -103,7 +103,7 @@ def _own_files(study: Study, outcome: Outcome) -> dict[str, bytes]:
 def _joint_trace(study: Study, outcomes: Sequence[Outcome]) -> Trace:
     """Return the setpoints, and the plant's true values under each controller."""
     first = study.scenarios[0]
-    setpoints = study.yardstick.setpoints if study.yardstick else {}
+    setpoints = study.criteria.setpoints if study.criteria else {}
     columns = {TIME: first.times, **{f"{name}.setpoint": x for name, x in setpoints.items()}}
     for world in (outcome.world for outcome in outcomes):
         missing = np.full(len(first.times) - world.trace.length, np.nan)
@@ -150,8 +150,8 @@ def paths(study: Study, folder: Path) -> list[Path]:
 def report_files(study: Study, outcomes: Sequence[Outcome], folder: Path) -> dict[Path, bytes]:
     """Each of several controllers has its own files in a subfolder."""
     files = _joint_files(study, outcomes) if study.compares else {}
-    if study.repeat and study.yardstick:
-        files[RUNS] = runs_csv(outcomes, study.yardstick, study.repeat)
+    if study.repeat and study.criteria:
+        files[RUNS] = runs_csv(outcomes, study.criteria, study.repeat)
     return {folder / name: data for name, data in files.items()} | {
         folder / outcome.world.scenario.name / name: data
         for outcome in outcomes

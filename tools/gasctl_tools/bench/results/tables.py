@@ -1,4 +1,4 @@
-"""The scores of a study, as the page, result.json and runs.csv hold them."""
+"""Lays out the scores for the page, result.json and runs.csv."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from gasctl.record.export import csv_lines
 from gasctl_tools.bench.runners.study import Outcome, Rerun
-from gasctl_tools.bench.scenario.draws import Repeat
+from gasctl_tools.bench.scenario.monte_carlo import Repeat
+from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.deviation import DEVIATION, repeat_keys
 from gasctl_tools.bench.scoring.scores import (
     MEASURES,
@@ -22,7 +23,6 @@ from gasctl_tools.bench.scoring.scores import (
     score,
     score_phase,
 )
-from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.reporting.drawing import time_unit
 
 QUANTILES = {"min": 0, "p10": 10, "median": 50, "p90": 90, "max": 100}
@@ -57,10 +57,10 @@ def spread(reruns: Sequence[Rerun], key: Key) -> dict[str, float]:
     return {name: float(np.percentile(values, share)) for name, share in QUANTILES.items()}
 
 
-def shown_unit(yardstick: Yardstick, key: Key, duration_s: float) -> tuple[str, float]:
+def shown_unit(criteria: Criteria, key: Key, duration_s: float) -> tuple[str, float]:
     """Return the unit of a score on the page, and its size in that of result.json."""
     unit = MEASURES[key[1]][1]
-    own = yardstick.units.get(key[0], "")
+    own = criteria.units.get(key[0], "")
     if not unit.endswith("s"):
         return own, 1.0
     name, seconds = time_unit(duration_s / 36)
@@ -70,14 +70,14 @@ def shown_unit(yardstick: Yardstick, key: Key, duration_s: float) -> tuple[str, 
 class Tables:
     """The rows of the page's tables, with a cell for each controller."""
 
-    def __init__(self, outcomes: Sequence[Outcome], yardstick: Yardstick) -> None:
+    def __init__(self, outcomes: Sequence[Outcome], criteria: Criteria) -> None:
         self.outcomes = outcomes
-        self.yardstick = yardstick
+        self.criteria = criteria
         self.scenario = outcomes[0].world.scenario
         self.labels = [outcome.world.scenario.label for outcome in outcomes]
 
     def _row(self, key: Key, values: Sequence[float], notes: Sequence[str] = ()) -> Row:
-        unit, size = shown_unit(self.yardstick, key, self.scenario.duration_s)
+        unit, size = shown_unit(self.criteria, key, self.scenario.duration_s)
         texts = [figure(value / size) for value in values]
         lowest = figure(min((x for x in values if not math.isnan(x)), default=math.nan) / size)
         cells = [
@@ -87,22 +87,22 @@ class Tables:
         return Row(key[0], MEASURES[key[1]][0], unit, cells)
 
     def nominal(self) -> list[Row]:
-        scores = [score(outcome.world, self.yardstick) for outcome in self.outcomes]
-        return [self._row(key, [own[key] for own in scores]) for key in keys(self.yardstick)]
+        scores = [score(outcome.world, self.criteria) for outcome in self.outcomes]
+        return [self._row(key, [own[key] for own in scores]) for key in keys(self.criteria)]
 
     def by_phase(self) -> list[tuple[float, str, list[Row]]]:
         """Return the start, the label and the rows of each phase, if there are several."""
-        found, parts = phases(self.scenario, self.yardstick), []
-        for phase in found if 1 < len(found) <= MAX_PHASES and self.yardstick.setpoints else ():
-            scores = [score_phase(o.world, self.yardstick, phase) for o in self.outcomes]
+        found, parts = phases(self.scenario, self.criteria), []
+        for phase in found if 1 < len(found) <= MAX_PHASES and self.criteria.setpoints else ():
+            scores = [score_phase(o.world, self.criteria, phase) for o in self.outcomes]
             rows = [self._row(key, [own[key] for own in scores]) for key in scores[0]]
             parts.append((float(self.scenario.times[phase.ticks.start]), phase.label, rows))
         return parts
 
     def repeated(self) -> list[Row]:
         rows = []
-        for key in repeat_keys(self.yardstick):
-            size = shown_unit(self.yardstick, key, self.scenario.duration_s)[1]
+        for key in repeat_keys(self.criteria):
+            size = shown_unit(self.criteria, key, self.scenario.duration_s)[1]
             found = [spread(outcome.reruns, key) for outcome in self.outcomes]
             notes = [f"{figure(q['min'] / size)} to {figure(q['max'] / size)}" for q in found]
             rows.append(self._row(key, [q["median"] for q in found], notes))
@@ -128,23 +128,23 @@ def _nested(scores: Scores) -> dict[str, dict[str, float | None]]:
     return found
 
 
-def score_results(outcome: Outcome, yardstick: Yardstick) -> dict[str, object]:
+def score_results(outcome: Outcome, criteria: Criteria) -> dict[str, object]:
     """Return what result.json has of one controller's scores."""
     world, reruns = outcome.world, outcome.reruns
-    result: dict[str, object] = {"scores": _nested(score(world, yardstick))}
+    result: dict[str, object] = {"scores": _nested(score(world, criteria))}
     result["phases"] = [
         {
             "from_s": float(world.scenario.times[phase.ticks.start]),
             "label": phase.label,
-            "scores": _nested(score_phase(world, yardstick, phase)),
+            "scores": _nested(score_phase(world, criteria, phase)),
         }
-        for phase in phases(world.scenario, yardstick)
+        for phase in phases(world.scenario, criteria)
     ]
     if reruns:
-        found = {key: spread(reruns, key) for key in keys(yardstick)}
+        found = {key: spread(reruns, key) for key in keys(criteria)}
         deviations = {
             (output, name): value
-            for output in yardstick.setpoints
+            for output in criteria.setpoints
             for name, value in spread(reruns, (output, DEVIATION)).items()
         }
         result["repeat"] = {
@@ -157,11 +157,11 @@ def score_results(outcome: Outcome, yardstick: Yardstick) -> dict[str, object]:
     return result
 
 
-def runs_csv(outcomes: Sequence[Outcome], yardstick: Yardstick, repeat: Repeat) -> bytes:
+def runs_csv(outcomes: Sequence[Outcome], criteria: Criteria, repeat: Repeat) -> bytes:
     """Return a row for each run of each controller: its draw, its scores and what failed."""
     drawn = [f"parameters.{name}" for name in repeat.ranges]
     rows: list[Sequence[float | str]] = [
-        ["run", "controller", *drawn, *(".".join(key) for key in repeat_keys(yardstick)), "failed"]
+        ["run", "controller", *drawn, *(".".join(key) for key in repeat_keys(criteria)), "failed"]
     ]
     for k, draw in enumerate(repeat.draws):
         for outcome in outcomes:

@@ -19,8 +19,8 @@ from gasctl.core.errors import InputError
 from gasctl.fieldbus.board import Device
 from gasctl.fieldbus.request import DEVICE_FAILURE, RefusedError, Request
 from gasctl.runtime.control.modes import Mode
-from gasctl.runtime.control.pace import LOCKSTEP_ADDRESS
-from gasctl.runtime.service.channel import ask
+from gasctl.runtime.control.scheduler import LOCKSTEP_ADDRESS
+from gasctl.runtime.service.control_socket import ask
 from gasctl_tools.bench.devices.cables import Cables
 from gasctl_tools.bench.devices.slave import Slaves
 from gasctl_tools.bench.devices.wiring import Wiring

@@ -1,4 +1,4 @@
-"""The live demo: the simulated gasifier, a real `gasctl run` and the page, faster than life."""
+"""Runs the live demo: the simulated gasifier, a real `gasctl run` and the page."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from gasctl.fieldbus.line import Permit, always
 from gasctl.fieldbus.master import Master
 from gasctl.fieldbus.request import DEVICE_FAILURE, BusError, RefusedError, Request
 from gasctl.runtime.control.modes import ModeRefusedError
-from gasctl.runtime.control.pace import lockstep_s
+from gasctl.runtime.control.scheduler import lockstep_s
 from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
 from gasctl_tools.bench.devices.registers import Registers

@@ -1,4 +1,4 @@
-"""A whole scenario file: its controllers, how they are scored, and their repeats."""
+"""Reads, judges and repeats a whole scenario file, with all its controllers."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from pathlib import Path
 
 from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.runners.world import World
-from gasctl_tools.bench.scenario.draws import Repeat, read_repeat, with_draw
 from gasctl_tools.bench.scenario.expectation import Verdict
+from gasctl_tools.bench.scenario.monte_carlo import Repeat, read_repeat, with_draw
 from gasctl_tools.bench.scenario.reader import Scenario, read_root, read_scenarios
 from gasctl_tools.bench.scoring.checks import reaches_end, standing_checks
+from gasctl_tools.bench.scoring.criteria import Criteria, read_criteria
 from gasctl_tools.bench.scoring.deviation import Courses, bands, courses, deviations
 from gasctl_tools.bench.scoring.scores import Scores, score
-from gasctl_tools.bench.scoring.yardstick import Yardstick, read_yardstick
 from gasctl_tools.plants.interface import Values
 from gasctl_tools.workers import on_all_cores
 
@@ -23,7 +23,7 @@ from gasctl_tools.workers import on_all_cores
 @dataclass(frozen=True)
 class Study:
     scenarios: tuple[Scenario, ...]  # one for each controller
-    yardstick: Yardstick | None
+    criteria: Criteria | None
     repeat: Repeat | None
 
     @property
@@ -61,7 +61,7 @@ def read_study(path: Path, other_board: Path | None = None) -> Study:
     scored = any(key in root for key in ("controllers", "score", "repeat"))
     return Study(
         scenarios,
-        read_yardstick(root.table("score"), scenarios) if scored else None,
+        read_criteria(root.table("score"), scenarios) if scored else None,
         read_repeat(root.table("repeat"), scenarios) if "repeat" in root else None,
     )
 
@@ -80,11 +80,11 @@ def judge(world: World, plant_alone: bool = False) -> list[Verdict]:
     return [*verdicts, *([reaches_end(world)] if plant_alone else standing_checks(world))]
 
 
-def rerun(scenario: Scenario, yardstick: Yardstick, usual: Courses, draw: Values) -> Rerun:
+def rerun(scenario: Scenario, criteria: Criteria, usual: Courses, draw: Values) -> Rerun:
     world = simulate(with_draw(scenario, draw))
     failed = tuple(verdict.label for verdict in judge(world) if not verdict.passed)
-    own = courses(world, yardstick)
-    scores = score(world, yardstick) | deviations(own, usual)
+    own = courses(world, criteria)
+    scores = score(world, criteria) | deviations(own, usual)
     return Rerun(scores, failed, world.trace.length < len(scenario.times), bands(own, usual))
 
 
@@ -92,11 +92,11 @@ def run_repeats(
     study: Study, usual: Sequence[World], on_done: Callable[[], object]
 ) -> list[list[Rerun]]:
     """Return each controller's reruns, in the order of the draws, given its usual run."""
-    if study.repeat is None or study.yardstick is None:
+    if study.repeat is None or study.criteria is None:
         return [[] for _ in study.scenarios]
-    draws, yardstick = study.repeat.draws, study.yardstick
-    designs = zip(study.scenarios, (courses(world, yardstick) for world in usual), strict=True)
-    calls = [(scenario, yardstick, own, draw) for scenario, own in designs for draw in draws]
+    draws, criteria = study.repeat.draws, study.criteria
+    designs = zip(study.scenarios, (courses(world, criteria) for world in usual), strict=True)
+    calls = [(scenario, criteria, own, draw) for scenario, own in designs for draw in draws]
     try:
         reruns = on_all_cores(rerun, calls, on_done)
     except BrokenProcessPool:

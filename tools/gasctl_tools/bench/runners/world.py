@@ -1,4 +1,4 @@
-"""The plant's side of a run: events, sensors, actuators and the trace."""
+"""Runs the plant's side of a scenario: events, sensors, actuators and the trace."""
 
 from __future__ import annotations
 

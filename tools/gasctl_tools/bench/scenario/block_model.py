@@ -1,4 +1,4 @@
-"""One block's linear model as part of a plant, with errors in gain, speed and dead time."""
+"""Simulates one block's linear model, with errors in gain, speed and dead time."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Plants spread evenly over the surface of a confidence ellipsoid: `[repeat.ellipsoid]`."""
+"""Spreads plants evenly over a confidence ellipsoid, for `[repeat.ellipsoid]`."""
 
 from __future__ import annotations
 

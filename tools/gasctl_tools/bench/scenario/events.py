@@ -1,4 +1,4 @@
-"""What a scenario changes while it runs."""
+"""Reads the events of a scenario: what it changes while it runs."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from gasctl.runtime.control.modes import MODES
 from gasctl.runtime.control.settings import apply_settings
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.devices.plc import read_orders
-from gasctl_tools.bench.scenario.entrants import Entrant
+from gasctl_tools.bench.scenario.controllers import ControllerEntry
 from gasctl_tools.bench.scenario.model_plant import dotted
 from gasctl_tools.plants.dfb.parameters import with_file
 from gasctl_tools.plants.interface import Plant, Values
@@ -58,13 +58,13 @@ def read_conditions(before: Conditions, table: Table, plant: Plant) -> Condition
     )
 
 
-def _settings(asked: Table, own: Collection[str], entrant: Entrant) -> Values:
+def _settings(asked: Table, own: Collection[str], entry: ControllerEntry) -> Values:
     """Return those of the settings that this controller has, if it allows their values."""
     settings = {name: asked.number(name) for name in asked if name in own}
     try:
-        apply_settings(entrant.controller, builtins.switches(entrant.controller), settings)
+        apply_settings(entry.controller, builtins.switches(entry.controller), settings)
     except gasctl.InputError as error:
-        whose = f" This is for the controller '{entrant.name}'." if entrant.name else ""
+        whose = f" This is for the controller '{entry.name}'." if entry.name else ""
         raise gasctl.InputError(f"{asked.place.file}: {asked.place.key}.{error}{whose}") from None
     return settings
 
@@ -73,7 +73,7 @@ def read_events(
     tables: Sequence[Table],
     first: Conditions,
     plant: Plant,
-    entrant: Entrant,
+    entry: ControllerEntry,
     settable: Collection[str],
     times: Matrix,
 ) -> tuple[Event, ...]:
@@ -88,7 +88,7 @@ def read_events(
         tick = int(np.searchsorted(times, table.number("at_s", low=0, high=float(times[-1]))))
         before = events[-1].conditions if events else first
         asked = table.table("set").flattened().only(*settable)
-        settings = _settings(asked, before.settings, entrant)
+        settings = _settings(asked, before.settings, entry)
         for name in (changed := dotted(table.table("parameters"))):
             if name in plant.fixed:
                 changed.refuse(name, "this cannot change during a run", "Give it in [plant].")

@@ -1,4 +1,4 @@
-"""What a scenario says must hold, and whether it did."""
+"""Reads what a scenario expects, and judges whether it held."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The faults that a scenario injects, and when."""
+"""Reads the faults of a scenario, and decides when each strikes."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A spec's own linear models as the simulated plant."""
+"""Simulates a spec's own linear models as the plant."""
 
 from __future__ import annotations
 

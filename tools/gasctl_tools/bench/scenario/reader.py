@@ -22,7 +22,7 @@ from gasctl.fieldbus.reader import board_from
 from gasctl.runtime import builtins
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.devices.plc import Program, read_program
-from gasctl_tools.bench.scenario.entrants import Entrant, read_entrants
+from gasctl_tools.bench.scenario.controllers import ControllerEntry, read_controllers
 from gasctl_tools.bench.scenario.events import (
     CONDITION_KEYS,
     Conditions,
@@ -93,20 +93,20 @@ def settle(plant: Plant, conditions: Conditions, start: Values) -> None:
     plant.settle(conditions.parameters, {**delivered, **conditions.disturbances})
 
 
-def _plant(table: Table, entrants: Sequence[Entrant]) -> Plant:
+def _plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
     table.only("name", "spec", "start", *CONDITION_KEYS)
     name = table.choice("name", ["model", *PLANTS], "model")
     if name != "model" and "spec" in table:
         table.refuse("spec", f"the plant '{name}' has its own equations", "Remove name or spec.")
-    plant = read_model_plant(table, entrants[0].spec) if name == "model" else PLANTS[name]()
-    for entrant in entrants:
+    plant = read_model_plant(table, entries[0].spec) if name == "model" else PLANTS[name]()
+    for entry in entries:
         needs = (
             ((ACTUATOR,), [*plant.actuators]),
             ((MEASUREMENT, DISTURBANCE), [*plant.sensors, *plant.disturbances]),
         )
-        whose = f" of the controller '{entrant.name}'" if entrant.name else ""
+        whose = f" of the controller '{entry.name}'" if entry.name else ""
         for roles, known in needs:
-            for signal in entrant.controller.named(*roles):
+            for signal in entry.controller.named(*roles):
                 if signal not in known:
                     cause = f"this plant lacks the spec's signal '{signal}'{whose}"
                     key = "spec" if "spec" in table else "name"
@@ -139,18 +139,20 @@ def _settings(controller: gasctl.Controller) -> Values:
     return own | builtins.switches(controller)
 
 
-def _faults(root: Table, entrants: Sequence[Entrant], duration_s: float) -> tuple[Fault, ...]:
-    readable = dict.fromkeys(name for entrant in entrants for name in entrant.readable)
-    devices = dict.fromkeys(name for entrant in entrants for name in entrant.devices)
+def _faults(
+    root: Table, entries: Sequence[ControllerEntry], duration_s: float
+) -> tuple[Fault, ...]:
+    readable = dict.fromkeys(name for entry in entries for name in entry.readable)
+    devices = dict.fromkeys(name for entry in entries for name in entry.devices)
     faults = []
     for table in root.tables("fault", MAX_ENTRIES):
-        faults.append(read_fault(table, readable, devices, entrants[0].spec.period_s, duration_s))
-        if faults[-1].kind in BUS_KINDS and any(entrant.board is None for entrant in entrants):
+        faults.append(read_fault(table, readable, devices, entries[0].spec.period_s, duration_s))
+        if faults[-1].kind in BUS_KINDS and any(entry.board is None for entry in entries):
             table.refuse("kind", "a bus fault needs a bus", 'Add board = "board.toml" at the top.')
     return tuple(faults)
 
 
-def _plc(root: Table, entrants: Sequence[Entrant], plant: Plant) -> Program | None:
+def _plc(root: Table, entries: Sequence[ControllerEntry], plant: Plant) -> Program | None:
     if "plc" not in root:
         for table in root.tables("event", MAX_ENTRIES):
             if "plc" in table:
@@ -158,7 +160,7 @@ def _plc(root: Table, entrants: Sequence[Entrant], plant: Plant) -> Program | No
                     "plc", "the scenario has no PLC", "Add a table [plc]; it may be empty."
                 )
         return None
-    for board in (board_from(entrant.board) for entrant in entrants if entrant.board):
+    for board in (board_from(entry.board) for entry in entries if entry.board):
         if missing := [name for name in builtins.HANDSHAKE if name not in board.writes]:
             root.refuse(
                 "plc", f"{board.place.file} lacks {' and '.join(missing)}", "Wire that in [write]."
@@ -174,21 +176,21 @@ def read_root(path: Path) -> Table:
 
 def read_scenarios(root: Table, other_board: Path | None) -> tuple[Scenario, ...]:
     """Design each controller, and return the scenario as it is for that one."""
-    entrants = read_entrants(root, other_board)
-    plant = _plant(root.table("plant"), entrants)
-    plc = _plc(root, entrants, plant)
+    entries = read_controllers(root, other_board)
+    plant = _plant(root.table("plant"), entries)
+    plc = _plc(root, entries, plant)
     own = [*([builtins.PLC_FOLLOWING] if plc else []), *(name + TRUE for name in truths(plant))]
-    columns = {e.name: (TIME, *e.signals, *own) for e in entrants}
-    period_s = entrants[0].spec.period_s
+    columns = {e.name: (TIME, *e.signals, *own) for e in entries}
+    period_s = entries[0].spec.period_s
     longest = MAX_CELLS // sum(map(len, columns.values())) * period_s
     duration_s = root.number("duration_s", low=period_s, high=longest)
     times = np.round(np.arange(math.ceil(duration_s / period_s - 1e-9)) * period_s, 9)
     conditions, shared = _conditions(root.table("plant"), plant), root.table("plant").table("start")
-    resting = {e.name: _at_rest(plant, conditions, shared, e.start) for e in entrants}
-    first = {e.name: replace(conditions, settings=_settings(e.controller)) for e in entrants}
+    resting = {e.name: _at_rest(plant, conditions, shared, e.start) for e in entries}
+    first = {e.name: replace(conditions, settings=_settings(e.controller)) for e in entries}
     settable = dict.fromkeys(name for own in first.values() for name in own.settings)
     events = root.tables("event", MAX_ENTRIES)
-    faults = _faults(root, entrants, duration_s)
+    faults = _faults(root, entries, duration_s)
     expectations = [
         read_expectation(entry, columns, times, duration_s)
         for entry in root.tables("expect", MAX_ENTRIES)
@@ -197,25 +199,25 @@ def read_scenarios(root: Table, other_board: Path | None) -> tuple[Scenario, ...
         Scenario(
             place=root.place,
             title=root.text("title", Path(root.place.file).name),
-            name=entrant.name,
-            label=entrant.label,
-            spec=entrant.spec,
-            image=entrant.image,
-            board=entrant.board,
+            name=entry.name,
+            label=entry.label,
+            spec=entry.spec,
+            image=entry.image,
+            board=entry.board,
             duration_s=duration_s,
             times=times,
             seed=root.integer("seed", 0, 2**32 - 1, 0),
-            plant=resting[entrant.name][0],
+            plant=resting[entry.name][0],
             plc=plc,
-            start=resting[entrant.name][1],
-            conditions=first[entrant.name],
-            events=read_events(events, first[entrant.name], plant, entrant, settable, times),
+            start=resting[entry.name][1],
+            conditions=first[entry.name],
+            events=read_events(events, first[entry.name], plant, entry, settable, times),
             faults=faults,
-            signals=entrant.signals,
-            columns=columns[entrant.name],
-            expectations=tuple(e for e in expectations if entrant.name in e.controllers),
+            signals=entry.signals,
+            columns=columns[entry.name],
+            expectations=tuple(e for e in expectations if entry.name in e.controllers),
         )
-        for entrant in entrants
+        for entry in entries
     )
 
 

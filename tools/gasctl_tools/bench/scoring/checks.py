@@ -1,4 +1,4 @@
-"""What must hold in every run, whatever the scenario expects."""
+"""Makes the checks that every run must pass, whatever its scenario expects."""
 
 from __future__ import annotations
 

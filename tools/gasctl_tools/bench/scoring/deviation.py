@@ -1,4 +1,4 @@
-"""How far a run on another plant strays from the usual run, which is the design trajectory."""
+"""Measures how far a run on another plant strays from the usual run."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.bench.runners.world import World
+from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.scores import Key, Scores, keys
-from gasctl_tools.bench.scoring.yardstick import Yardstick
 from gasctl_tools.bench.trace import TRUE
 
 DEVIATION = "worst_deviation"
@@ -20,17 +20,17 @@ STRETCHES = 400  # of a run, for a chart
 Courses = Mapping[str, Matrix]  # of each controlled output
 
 
-def repeat_keys(yardstick: Yardstick) -> list[Key]:
+def repeat_keys(criteria: Criteria) -> list[Key]:
     """Return the scores of a repeated run."""
-    return [*keys(yardstick), *((name, DEVIATION) for name in yardstick.setpoints)]
+    return [*keys(criteria), *((name, DEVIATION) for name in criteria.setpoints)]
 
 
-def courses(world: World, yardstick: Yardstick) -> Courses:
+def courses(world: World, criteria: Criteria) -> Courses:
     """Return the true outputs over the scored ticks, with NaN from where the run ended early."""
     missing = np.full(len(world.scenario.times) - world.trace.length, math.nan)
     return {
-        name: np.concatenate([world.trace[name + TRUE], missing])[yardstick.first_tick :]
-        for name in yardstick.setpoints
+        name: np.concatenate([world.trace[name + TRUE], missing])[criteria.first_tick :]
+        for name in criteria.setpoints
     }
 
 

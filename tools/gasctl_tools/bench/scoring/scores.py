@@ -11,7 +11,7 @@ import numpy as np
 from gasctl.core.signals import ACTUATOR
 from gasctl_tools.bench.runners.world import World
 from gasctl_tools.bench.scenario.reader import Scenario
-from gasctl_tools.bench.scoring.yardstick import Yardstick
+from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.trace import TRUE
 
 ROUNDING = 1e-6  # of a value: a float32 on its limit may be that far beyond it
@@ -38,37 +38,37 @@ class Phase:
     ticks: slice
 
 
-def _errors(world: World, yardstick: Yardstick, ticks: slice) -> Iterator[tuple[Key, float]]:
-    for name, setpoint in yardstick.setpoints.items():
+def _errors(world: World, criteria: Criteria, ticks: slice) -> Iterator[tuple[Key, float]]:
+    for name, setpoint in criteria.setpoints.items():
         error = np.abs(world.trace[name + TRUE][ticks] - setpoint[ticks])
         yield (name, "integrated_error"), error.sum() * world.scenario.spec.period_s
         yield (name, "worst_error"), error.max()
 
 
-def _measures(world: World, yardstick: Yardstick) -> Iterator[tuple[Key, float]]:
-    trace, scenario, ticks = world.trace, world.scenario, slice(yardstick.first_tick, None)
-    yield from _errors(world, yardstick, ticks)
-    for name, limit in yardstick.limits.items():
+def _measures(world: World, criteria: Criteria) -> Iterator[tuple[Key, float]]:
+    trace, scenario, ticks = world.trace, world.scenario, slice(criteria.first_tick, None)
+    yield from _errors(world, criteria, ticks)
+    for name, limit in criteria.limits.items():
         value = limit.value(trace)
         beyond = np.maximum(limit.low - value, value - limit.high)
         beyond = beyond[ticks][(beyond > ROUNDING * np.abs(value))[ticks]]
         yield (name, "violation_s"), len(beyond) * scenario.spec.period_s
         yield (name, "worst_violation"), beyond.max(initial=0.0)
     moved = [s.name for s in scenario.spec.signals.signals.values() if s.role == ACTUATOR]
-    for name in yardstick.inputs:
+    for name in criteria.inputs:
         steps = np.diff(trace[name], prepend=scenario.start[name]) if name in moved else np.zeros(1)
         yield (name, "travel"), np.abs(steps[ticks]).sum()
-    for name in yardstick.fuel:
+    for name in criteria.fuel:
         yield (name, "mean_fuel"), trace[name + TRUE][ticks].mean()
 
 
-def keys(yardstick: Yardstick) -> list[Key]:
+def keys(criteria: Criteria) -> list[Key]:
     """Return the rows of the table."""
     return [
-        *((n, m) for n in yardstick.setpoints for m in ("integrated_error", "worst_error")),
-        *((n, m) for n in yardstick.limits for m in ("violation_s", "worst_violation")),
-        *((name, "travel") for name in yardstick.inputs),
-        *((name, "mean_fuel") for name in yardstick.fuel),
+        *((n, m) for n in criteria.setpoints for m in ("integrated_error", "worst_error")),
+        *((n, m) for n in criteria.limits for m in ("violation_s", "worst_violation")),
+        *((name, "travel") for name in criteria.inputs),
+        *((name, "mean_fuel") for name in criteria.fuel),
     ]
 
 
@@ -76,14 +76,14 @@ def _whole(world: World) -> bool:
     return world.trace.length == len(world.scenario.times)
 
 
-def score(world: World, yardstick: Yardstick) -> Scores:
+def score(world: World, criteria: Criteria) -> Scores:
     """A run that ended early gets NaN, since less of it would look like less error."""
-    found = dict(_measures(world, yardstick)) if _whole(world) else {}
-    return {key: float(found.get(key, math.nan)) for key in keys(yardstick)}
+    found = dict(_measures(world, criteria)) if _whole(world) else {}
+    return {key: float(found.get(key, math.nan)) for key in keys(criteria)}
 
 
-def phases(scenario: Scenario, yardstick: Yardstick) -> list[Phase]:
-    first = yardstick.first_tick
+def phases(scenario: Scenario, criteria: Criteria) -> list[Phase]:
+    first = criteria.first_tick
     labels: dict[int, list[str]] = {first: []}
     for event in scenario.events:
         if event.tick >= first:
@@ -95,9 +95,9 @@ def phases(scenario: Scenario, yardstick: Yardstick) -> list[Phase]:
     ]
 
 
-def score_phase(world: World, yardstick: Yardstick, phase: Phase) -> Scores:
+def score_phase(world: World, criteria: Criteria, phase: Phase) -> Scores:
     """Return the errors alone."""
     reached = world.trace.length >= phase.ticks.stop
-    found = dict(_errors(world, yardstick, phase.ticks)) if reached else {}
-    errors = [key for key in keys(yardstick) if key[1].endswith("error")]
+    found = dict(_errors(world, criteria, phase.ticks)) if reached else {}
+    errors = [key for key in keys(criteria) if key[1].endswith("error")]
     return {key: float(found.get(key, math.nan)) for key in errors}

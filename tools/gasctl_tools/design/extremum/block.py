@@ -14,8 +14,8 @@ from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.extremum.reader import Input, read_extremum
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import input_signals, planless_arrays
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.signals import (
     Reference,
     Signal,
@@ -106,7 +106,7 @@ class ExtremumBlock:
         }
 
     def arrays(self, signals: SignalTable) -> Arrays:
-        spec, givens = self.spec, Givens(signals)
+        spec, givens = self.spec, LiveValues(signals)
         loads = spec.load.loads if spec.load else (0.0,)
         table = [name for x in self.inputs for name in entries(x) or [f"{x.name}.target"]]
         amplitudes = [givens.signal(f"{x.name}.amplitude", (0.0, x.amplitude)) for x in self.inputs]

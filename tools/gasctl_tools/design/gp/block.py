@@ -11,10 +11,10 @@ from gasctl.core.signals import MEASUREMENT
 from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.gp import search
 from gasctl_tools.design.gp.reader import read_gp
 from gasctl_tools.design.inputs import input_signals, planless_arrays
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.signals import (
     Reference,
     Signal,
@@ -82,7 +82,7 @@ class GpBlock:
         yield Listing("limits", self.sums)
 
     def arrays(self, signals: SignalTable) -> Arrays:
-        spec, output, givens = self.spec, self.spec.output, Givens(signals)
+        spec, output, givens = self.spec, self.spec.output, LiveValues(signals)
         reports = signals.following(self)
         share = -math.expm1(-spec.period_s / spec.lag_s) if spec.lag_s else 1.0
         low, high = output.range

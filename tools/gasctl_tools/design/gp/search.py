@@ -9,8 +9,8 @@ from scipy import linalg
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.container import Arrays, integers
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.gp.reader import GpSpec
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.signals import SignalTable
 
 PASS = 4  # columns of one extent that the core takes together
@@ -89,7 +89,7 @@ def search_arrays(spec: GpSpec) -> Arrays:
     }
 
 
-def limit_arrays(spec: GpSpec, signals: SignalTable, givens: Givens) -> Arrays:
+def limit_arrays(spec: GpSpec, signals: SignalTable, givens: LiveValues) -> Arrays:
     """Return the sections `region` and `sums`."""
     limits, size = spec.limits, len(spec.inputs)
     terms = doubles([limit.terms for limit in limits]).reshape(-1, len(spec.drives)) * units(spec)

@@ -13,8 +13,8 @@ from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.explicit import design_explicit, read_budget
 from gasctl_tools.design.fixed_point import ScalingError
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import input_signals, mode_arrays, move_arrays
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.estimator import design_estimator, observer_arrays
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.mpc.reader import read_mpc
@@ -110,7 +110,7 @@ class MpcBlock:
 
     def arrays(self, signals: SignalTable) -> Arrays:
         spec = self.spec
-        givens = Givens(signals)
+        givens = LiveValues(signals)
         check_controllable(spec)
         try:
             estimator = design_estimator(spec)
@@ -132,14 +132,14 @@ class MpcBlock:
         except (NotConvexError, ScalingError, UnsolvedError) as error:
             spec.place.refuse(*NUMERICAL_FAILURES[type(error)])
 
-    def _loose_plan(self, givens: Givens) -> Arrays:
+    def _loose_plan(self, givens: LiveValues) -> Arrays:
         """Return the plan without the ratios, if there are any."""
         if not self.spec.ratios:
             return {}
         plan = design_plan(replace(self.spec, ratios=()), givens)
         return {"loose_plan": tested_solver(plan.program, plan.samples, self.spec.input_reach)}
 
-    def _wiring(self, signals: SignalTable, givens: Givens) -> Arrays:
+    def _wiring(self, signals: SignalTable, givens: LiveValues) -> Arrays:
         spec, positions = self.spec, signals.positions
 
         def goal(quantity: Bounded) -> int:

@@ -15,7 +15,7 @@ from gasctl.core.qp import MAX_ROWS
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
 from gasctl_tools.design.container import Arrays, integers
-from gasctl_tools.design.givens import Givens
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.prediction import Prediction, predict, terminal_cost
 from gasctl_tools.design.mpc.process import UNIT_CIRCLE
 from gasctl_tools.design.mpc.truncation import truncated
@@ -158,7 +158,7 @@ def _box(spec: MpcSpec, model: Prediction, bounds: Matrix) -> Matrix:
     return doubles([centre - 1.001 * half, centre + 1.001 * half])
 
 
-def design_plan(spec: MpcSpec, givens: Givens) -> Plan:
+def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
     """Return the QP, with the spec's own limits as its bounds."""
     _check_size(spec)
     model = predict(spec)

@@ -11,7 +11,7 @@ from gasctl.core.image import ITEM_BYTES, Section
 from gasctl.core.qp import Solver
 from gasctl.core.status import INFEASIBLE
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.givens import Givens
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.mpc.variables import Covariance, MpcSpec
 from gasctl_tools.design.signals import SignalTable
@@ -21,7 +21,7 @@ WORST_CASE_SAMPLES = 500
 
 def _worst_case(spec: MpcSpec, signals: SignalTable, section: Section) -> str:
     """Solve for unrelated random thetas, which is harder than any sequence of real ticks."""
-    box = design_plan(spec, Givens(signals)).box
+    box = design_plan(spec, LiveValues(signals)).box
     solver, random = Solver(section.part("plan")), np.random.default_rng(0)
     out, counts = array("d", [0.0] * solver.results), []
     for _ in range(WORST_CASE_SAMPLES):

@@ -15,7 +15,7 @@ import numpy as np
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
 from gasctl_tools.design.container import Arrays, integers
-from gasctl_tools.design.givens import Givens
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.covariance import target_cost
 from gasctl_tools.design.mpc.estimator import Estimator
 from gasctl_tools.design.mpc.process import holding_matrix, product, rank
@@ -109,7 +109,7 @@ def _steady_state(spec: MpcSpec) -> SteadyState:
     return SteadyState(inputs + integrators, state, terms, product(process.balance, push), cost)
 
 
-def _rows(spec: MpcSpec, steady: SteadyState, givens: Givens) -> list[Row]:
+def _rows(spec: MpcSpec, steady: SteadyState, givens: LiveValues) -> list[Row]:
     """Return the rows; those of the ratios come last, three for each."""
     values = product(spec.quantity_terms, steady.terms)
     value = {item.name: values[q] for q, item in enumerate(spec.quantities)}
@@ -150,7 +150,7 @@ def _softness(rows: list[Row], give: Matrix) -> Matrix:
     return softness
 
 
-def target_program(spec: MpcSpec, givens: Givens) -> tuple[Program, list[Row]]:
+def target_program(spec: MpcSpec, givens: LiveValues) -> tuple[Program, list[Row]]:
     """Return the QP and what its rows are. It must be the first to use `givens`."""
     in_theta = [givens.constant(1.0), *(givens.measured(item) for item in spec.disturbances)]
     in_theta += [givens.setting(item, "preferred") for item in spec.inputs]
@@ -177,7 +177,7 @@ def target_program(spec: MpcSpec, givens: Givens) -> tuple[Program, list[Row]]:
     return program, rows
 
 
-def design_target(spec: MpcSpec, estimator: Estimator, givens: Givens) -> Arrays:
+def design_target(spec: MpcSpec, estimator: Estimator, givens: LiveValues) -> Arrays:
     """Return the arrays of a Target."""
     program, rows = target_program(spec, givens)
     low, high = np.transpose([row.bounds for row in rows])

@@ -15,8 +15,8 @@ from gasctl.core.signals import MEASUREMENT, SETTING
 from gasctl_tools.arrays import doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
-from gasctl_tools.design.givens import Givens
 from gasctl_tools.design.inputs import input_signals, planless_arrays
+from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.pid.reader import read_pid
 from gasctl_tools.design.pid.variables import Output
 from gasctl_tools.design.signals import (
@@ -110,7 +110,7 @@ class PidBlock:
         yield Listing("ratios", self.sums)
 
     def arrays(self, signals: SignalTable) -> Arrays:
-        spec, givens = self.spec, Givens(signals)
+        spec, givens = self.spec, LiveValues(signals)
         reports = signals.following(self)
         main = spec.main.name if spec.main else ""
 
@@ -154,7 +154,7 @@ class PidBlock:
             "slopes": (values[:, 1] - values[:, 0]) / (ends[:, 1] - ends[:, 0]),
         }
 
-    def _loops(self, signals: SignalTable, givens: Givens) -> Arrays:
+    def _loops(self, signals: SignalTable, givens: LiveValues) -> Arrays:
         """Without a setpoint, the first loop is idle: it lets the correction fade."""
         main, zero = self.spec.main, givens.constant(0.0)
         loops = [*([Loop(main, "setpoint")] if main else []), *self.overrides]
@@ -182,7 +182,7 @@ class PidBlock:
             "filter_s": doubles([0.0] * idle + [loop.output.filter_s for loop in loops]),
         }
 
-    def _feedforward(self, givens: Givens) -> Arrays:
+    def _feedforward(self, givens: LiveValues) -> Arrays:
         items, period_s = self.spec.disturbances, self.spec.period_s
         return {
             "disturbances": len(items),
@@ -195,7 +195,7 @@ class PidBlock:
             ),
         }
 
-    def _ratio(self, signals: SignalTable, givens: Givens) -> Arrays:
+    def _ratio(self, signals: SignalTable, givens: LiveValues) -> Arrays:
         ratio, none = self.spec.ratio, [0.0] * len(self.spec.disturbances)
         return {
             "ratio_of_output": int(self.ratio_of_output),

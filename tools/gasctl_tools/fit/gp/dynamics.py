@@ -1,4 +1,4 @@
-"""The lag and the dead time after a static map, by output error."""
+"""Fits the lag and the dead time after a static map, by output error."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numpy as np
 from scipy import optimize
 
 from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.fit.excerpt import Excerpt, averaged, busiest
 from gasctl_tools.fit.regression import solve
 from gasctl_tools.fit.response import Shape
-from gasctl_tools.fit.view import View, averaged, busiest
 
 ROWS = 20000
 PIECES = 37  # of a length that is not round, or a test's steps could all fall between them
@@ -51,34 +51,34 @@ def quadratic(lows: Matrix, highs: Matrix) -> Terms:
     return terms
 
 
-def _error(view: View, terms: list[Matrix], dynamics: Dynamics) -> float:
+def _error(excerpt: Excerpt, terms: list[Matrix], dynamics: Dynamics) -> float:
     """Return the least squared error over the terms' gains, a level and each stretch's start."""
     gram = np.zeros((len(terms[0]) + 2,) * 2)
-    level = np.nanmean(view.stretches[0].output)
-    for stretch, steady in zip(view.stretches, terms, strict=True):
-        responses = [dynamics.respond(row, view.step_s, view.late_s) for row in steady]
+    level = np.nanmean(excerpt.stretches[0].output)
+    for stretch, steady in zip(excerpt.stretches, terms, strict=True):
+        responses = [dynamics.respond(row, excerpt.step_s, excerpt.late_s) for row in steady]
         rows = doubles([*responses, np.ones(len(stretch.output)), stretch.output - level])
         rows, at = rows[:, stretch.measured], np.flatnonzero(stretch.measured)
-        start = np.exp(-np.minimum((at - at[0]) * view.step_s / dynamics.lag_s, 50))
+        start = np.exp(-np.minimum((at - at[0]) * excerpt.step_s / dynamics.lag_s, 50))
         along = rows @ start
         gram += rows @ rows.T - np.outer(along, along) / (start @ start)
     left = gram[-1, -1] - gram[-1, :-1] @ solve(gram[:-1, :-1], gram[:-1, -1])
-    return max(float(left), 0.0) + view.rows * view.floor**2
+    return max(float(left), 0.0) + excerpt.rows * excerpt.floor**2
 
 
-def _best(view: View, terms: Terms) -> Dynamics:
-    steady = [terms(doubles(stretch.drives)) for stretch in view.stretches]
+def _best(excerpt: Excerpt, terms: Terms) -> Dynamics:
+    steady = [terms(doubles(stretch.drives)) for stretch in excerpt.stretches]
 
     def split(x: Matrix) -> Dynamics:
         return Dynamics(math.exp(x[0]) * (1 - float(x[1])), math.exp(x[0]) * float(x[1]))
 
     def cost(x: Matrix) -> float:
-        return math.log(_error(view, steady, split(x)))
+        return math.log(_error(excerpt, steady, split(x)))
 
     def undelayed(log_total: float) -> float:
         return cost(doubles([log_total, 0.0]))
 
-    grid = np.log(np.geomspace(view.step_s / 4, view.duration_s / 2, 16))
+    grid = np.log(np.geomspace(excerpt.step_s / 4, excerpt.duration_s / 2, 16))
     k = int(np.argmin([undelayed(x) for x in grid]))
     near = (grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)])
     plain = optimize.minimize_scalar(undelayed, bounds=near, options={"xatol": 0.005})
@@ -90,17 +90,17 @@ def _best(view: View, terms: Terms) -> Dynamics:
         bounds=optimize.Bounds([grid[0], 0.0], [grid[-1], 0.95]),
         options={"initial_simplex": doubles(simplex), "xatol": 0.005, "maxfev": 80},
     )
-    if plain.fun - delayed.fun > max(WORTH_A_DELAY, 10 / view.rows):
+    if plain.fun - delayed.fun > max(WORTH_A_DELAY, 10 / excerpt.rows):
         return split(delayed.x)
     return Dynamics(math.exp(plain.x), 0.0)
 
 
-def fit_dynamics(whole: View, terms: Terms) -> Dynamics:
+def fit_dynamics(whole: Excerpt, terms: Terms) -> Dynamics:
     """Fit means over the whole log, or its busiest parts if those means would hide the lag."""
     factor = math.ceil(whole.rows / ROWS)
     while True:
-        view = busiest(averaged(whole, factor), ROWS, PIECES)
-        found = _best(view, terms)
-        if factor == 1 or found.total_s >= RESOLVED * view.step_s:
+        excerpt = busiest(averaged(whole, factor), ROWS, PIECES)
+        found = _best(excerpt, terms)
+        if factor == 1 or found.total_s >= RESOLVED * excerpt.step_s:
             return found
         factor = math.ceil(factor / RESOLVED)

@@ -1,4 +1,4 @@
-"""Puts a map, and the doubts about it, into words."""
+"""Puts a map, and the warnings about it, into words."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from gasctl_tools.fit.gp.collinearity import ConstantSum
 from gasctl_tools.fit.gp.likelihood import POINTS_PER_LENGTH
 from gasctl_tools.fit.gp.model import Mapped
-from gasctl_tools.fit.gp.ties import Tie
 from gasctl_tools.fit.thresholds import GOOD_SCORE, SMALL_MOVE
 from gasctl_tools.reporting.writing import figure, percent
 
@@ -59,16 +59,16 @@ def summary(found: Mapped) -> dict[str, str]:
     }
 
 
-def _tie(found: Mapped, tie: Tie) -> str:
-    terms = [(d.name, term) for d, term in zip(found.log.inputs, tie.terms, strict=True) if term]
+def _moved_together(found: Mapped, total: ConstantSum) -> str:
+    terms = [(d.name, term) for d, term in zip(found.log.inputs, total.terms, strict=True) if term]
     formula = " ".join(
         f"{'+' if term > 0 else '-'} {f'{figure(abs(term))} ' * bool(abs(term) != 1)}{name}"
         for name, term in terms
     )
-    kept = " A limit in the spec keeps it there." * bool(tie.terms[: found.inputs].any())
+    kept = " A limit in the spec keeps it there." * bool(total.terms[: found.inputs].any())
     return (
         f"{' and '.join(name for name, _ in terms)} moved together: {formula[2:]} stayed between "
-        f"{figure(tie.low)} and {figure(tie.high)}, so the map knows nothing of other values."
+        f"{figure(total.low)} and {figure(total.high)}, so the map knows nothing of other values."
         f"{kept} To free them, log a test that moves each by itself."
     )
 
@@ -80,7 +80,7 @@ def _coverage(found: Mapped) -> Iterator[str]:
             f"{count} steady periods are few for this map, so its uncertainty is itself uncertain. "
             f"Log {enough} or more."
         )
-    yield from (_tie(found, tie) for tie in found.ties)
+    yield from (_moved_together(found, constant_sum) for constant_sum in found.constant_sums)
     for drive, levels in zip(found.log.inputs, np.sort(found.map.points.T), strict=True):
         span, size, k = np.ptp(levels), abs(np.median(levels)), int(np.diff(levels).argmax())
         if span < SMALL_MOVE * size:

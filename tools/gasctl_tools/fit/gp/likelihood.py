@@ -1,4 +1,4 @@
-"""A Gaussian process's hyperparameters by marginal likelihood.
+"""Finds a Gaussian process's hyperparameters by marginal likelihood.
 
 This is (9) in Stanger and others (2024, IEEE Access):
 

@@ -1,4 +1,4 @@
-"""What a log has shown of a plant."""
+"""Holds the fitted map and lag of a plant."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.design.gp.regression import Map
+from gasctl_tools.fit.gp.collinearity import ConstantSum
 from gasctl_tools.fit.gp.dynamics import Dynamics
 from gasctl_tools.fit.gp.periods import Period
-from gasctl_tools.fit.gp.ties import Tie
 from gasctl_tools.fit.gp.validation import Trial
 from gasctl_tools.logs.log import Column, Log
 
@@ -29,7 +29,7 @@ class Mapped:
     periods: tuple[Period, ...]  # one for each of the map's points
     map: Map
     shared_length: bool
-    ties: tuple[Tie, ...]
+    constant_sums: tuple[ConstantSum, ...]
     dynamics: Dynamics
     noise: float
     one_out: Trial

@@ -1,4 +1,4 @@
-"""From a log to a Hammerstein model: a static map, and a lag after it."""
+"""Fits a Hammerstein model to a log: a static map, and a lag after it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import numpy as np
 from gasctl.core.gp.surface import MAX_POINTS
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.gp.regression import Map, kernel
+from gasctl_tools.fit.excerpt import Excerpt, averaged, whole_excerpt
 from gasctl_tools.fit.gp import refusals
+from gasctl_tools.fit.gp.collinearity import find_ties
 from gasctl_tools.fit.gp.dynamics import Dynamics, fit_dynamics, quadratic
 from gasctl_tools.fit.gp.likelihood import Training, fit_map, fit_shared
 from gasctl_tools.fit.gp.model import Mapped, Simulation
@@ -22,10 +24,8 @@ from gasctl_tools.fit.gp.periods import (
     usual_range,
     without_spikes,
 )
-from gasctl_tools.fit.gp.ties import find_ties
 from gasctl_tools.fit.gp.validation import leave_one_out, leave_parts_out
 from gasctl_tools.fit.thresholds import rounded
-from gasctl_tools.fit.view import View, averaged, whole_view
 from gasctl_tools.logs.log import Log
 
 ROUGH_POINTS = 150
@@ -59,17 +59,19 @@ def _training(
     return search, periods, Training(table[:, :-1], table[:, -1], spans[:-1], error)
 
 
-def _simulate(whole: View, found: Map, dynamics: Dynamics, noise: float) -> Simulation:
-    view = averaged(whole, math.ceil(whole.rows / SIMULATED_ROWS))
+def _simulate(whole: Excerpt, found: Map, dynamics: Dynamics, noise: float) -> Simulation:
+    excerpt = averaged(whole, math.ceil(whole.rows / SIMULATED_ROWS))
     parts = []
-    for stretch in view.stretches:
-        values = dynamics.respond(_steady(found, doubles(stretch.drives)), view.step_s, view.late_s)
-        since_s = view.late_s + view.step_s * np.arange(len(values))
+    for stretch in excerpt.stretches:
+        values = dynamics.respond(
+            _steady(found, doubles(stretch.drives)), excerpt.step_s, excerpt.late_s
+        )
+        since_s = excerpt.late_s + excerpt.step_s * np.arange(len(values))
         known = since_s >= min(3 * dynamics.total_s, since_s[-1] / 2)  # its start is a guess
         errors = np.where(known, stretch.output - values, np.nan)
-        parts.append([stretch.start * view.period_s + since_s, values, errors])
+        parts.append([stretch.start * excerpt.period_s + since_s, values, errors])
     times_s, values, errors = np.hstack(parts)
-    variance = np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1) - noise**2 / view.factor
+    variance = np.nansum(errors**2) / max(np.isfinite(errors).sum(), 1) - noise**2 / excerpt.factor
     return Simulation(times_s, values, math.sqrt(max(variance, 0.0)))
 
 
@@ -82,7 +84,7 @@ def map_plant(log: Log, inputs: int) -> Mapped:
         notes.append(f"Left out {spikes} of the samples of {output.name} as spikes.")
         log = replace(log, outputs=(replace(output, values=cleaned),))
         refusals.check_log(log)
-    whole = whole_view(log, log.outputs[0])
+    whole = whole_excerpt(log, log.outputs[0])
 
     # The periods need the lag and the lag needs a map, so a rough map goes first.
     lows, highs = np.transpose([usual_range(drive.values) for drive in log.inputs])
@@ -90,8 +92,8 @@ def map_plant(log: Log, inputs: int) -> Mapped:
     rough = fit_shared(_training(log, dynamics, ROUGH_POINTS)[2]).map
     dynamics = fit_dynamics(whole, lambda drives: _steady(rough, drives)[None] - rough.mean)
     search, periods, training = _training(log, dynamics, MAX_POINTS)
-    ties = find_ties(training.points)
-    rigid = [tie for tie in ties if tie.rigid]
+    constant_sums = find_ties(training.points)
+    rigid = [constant_sum for constant_sum in constant_sums if constant_sum.rigid]
     refusals.check_ties(log, rigid, inputs)
     fitted = fit_map(training, separable=not rigid)
 
@@ -107,7 +109,7 @@ def map_plant(log: Log, inputs: int) -> Mapped:
         periods=periods,
         map=fitted.map,
         shared_length=fitted.shared,
-        ties=tuple(ties),
+        constant_sums=tuple(constant_sums),
         dynamics=dynamics,
         noise=max(search.noise, LEAST_NOISE * float(np.ptp(training.values))),
         one_out=leave_one_out(fitted.map),

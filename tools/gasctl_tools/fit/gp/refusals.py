@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gasctl_tools.arrays import doubles
+from gasctl_tools.fit.excerpt import whole_excerpt
+from gasctl_tools.fit.gp.collinearity import ConstantSum
 from gasctl_tools.fit.gp.dynamics import Dynamics
 from gasctl_tools.fit.gp.periods import FEWEST_SAMPLES, SETTLED, Search, usual_range
-from gasctl_tools.fit.gp.ties import Tie
-from gasctl_tools.fit.view import whole_view
 from gasctl_tools.logs.log import Log
 from gasctl_tools.reporting.writing import figure
 
@@ -26,7 +26,7 @@ def fewest_periods(log: Log) -> int:
 def check_log(log: Log) -> None:
     (output,), needed = log.outputs, FEWEST_SAMPLES * fewest_periods(log)
     known = output.values[~np.isnan(output.values)]
-    if len(known) < needed or not whole_view(log, output).stretches:
+    if len(known) < needed or not whole_excerpt(log, output).stretches:
         (log.place / output.name).refuse(
             f"it has fewer than {needed} samples in unbroken runs", "Record for longer."
         )
@@ -69,10 +69,16 @@ def check_periods(log: Log, search: Search, dynamics: Dynamics) -> None:
             )
 
 
-def check_ties(log: Log, ties: Sequence[Tie], inputs: int) -> None:
+def check_ties(log: Log, constant_sums: Sequence[ConstantSum], inputs: int) -> None:
     """Refuse sums that leave the inputs no way to move."""
-    if ties and np.linalg.matrix_rank(terms := doubles([t.terms[:inputs] for t in ties])) == inputs:
-        tied = np.any([t.terms for t, row in zip(ties, terms, strict=True) if row.any()], axis=0)
+    if (
+        constant_sums
+        and np.linalg.matrix_rank(terms := doubles([t.terms[:inputs] for t in constant_sums]))
+        == inputs
+    ):
+        tied = np.any(
+            [t.terms for t, row in zip(constant_sums, terms, strict=True) if row.any()], axis=0
+        )
         names = " and ".join(log.inputs[j].name for j in np.flatnonzero(tied))
         log.place.refuse(
             f"{names} moved together, so the log does not show what an input does by itself",

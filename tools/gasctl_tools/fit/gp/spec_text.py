@@ -58,20 +58,29 @@ def _output(found: Mapped, tuning: Tuning) -> Iterator[str]:
 
 
 def _limits(found: Mapped) -> Iterator[str]:
-    ties = [tie for tie in found.ties if tie.terms[: found.inputs].any()]
-    if ties:
+    constant_sums = [
+        constant_sum
+        for constant_sum in found.constant_sums
+        if constant_sum.terms[: found.inputs].any()
+    ]
+    if constant_sums:
         yield from (
             "",
             "# Each of these sums hardly changed in the log.",
             f"[block.{BLOCK}.limits]",
         )
     names = [drive.name for drive in found.log.inputs]
-    for k, tie in enumerate(ties, 1):
+    for k, constant_sum in enumerate(constant_sums, 1):
         name = f"logged_sum_{k}"
         while name in (*names, found.output.name):
             name += "_"
-        terms = inline({n: number(term) for n, term in zip(names, tie.terms, strict=True) if term})
-        low, high = (number(rounded(end, 10 * (tie.high - tie.low))) for end in (tie.low, tie.high))
+        terms = inline(
+            {n: number(term) for n, term in zip(names, constant_sum.terms, strict=True) if term}
+        )
+        low, high = (
+            number(rounded(end, 10 * (constant_sum.high - constant_sum.low)))
+            for end in (constant_sum.low, constant_sum.high)
+        )
         yield f"{name} = {inline({'terms': terms, 'min': low, 'max': high})}"
 
 

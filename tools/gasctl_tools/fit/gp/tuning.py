@@ -1,4 +1,4 @@
-"""The settings of a `gp` block that follow from its model."""
+"""Derives the settings of a `gp` block from its model."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The stages of the fit, in the order of the 2023 paper, and then all of them together."""
+"""Runs the stages of the fit in the order of the 2023 paper, and then all together."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a user should know before trusting a fit."""
+"""Lists what a user should know before trusting a fit."""
 
 from __future__ import annotations
 

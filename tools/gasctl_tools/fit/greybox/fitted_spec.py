@@ -1,4 +1,4 @@
-"""The gasifier example's spec, with every number that follows from the plant's parameters."""
+"""Writes the gasifier example's spec with the numbers that follow from the parameters."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A log in the plant's own terms: its signals by name, in steps that suit the simulation."""
+"""Turns a log into the plant's own signals, in steps that suit the simulation."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How sure a fit is, when its errors are not white.
+"""Finds the confidence intervals of a fit whose errors are not white.
 
 The covariance is the sandwich H⁻¹ (J' S J + I) H⁻¹ with H = J'J + I, where J are the slopes, S is
 the covariance of the errors, and I stands for the priors. A cosine transform makes S nearly

@@ -1,4 +1,4 @@
-"""The page beside a parameter file."""
+"""Writes the page beside a parameter file."""
 
 from __future__ import annotations
 

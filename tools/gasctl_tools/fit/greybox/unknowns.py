@@ -1,4 +1,4 @@
-"""What the fit may change, and how little is known of each beforehand."""
+"""Lists the parameters that the fit may change, with their prior uncertainty."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One output's paths, fitted together with a model of its noise."""
+"""Fits one output's paths together with a model of its noise."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl_tools.arrays import Matrix
+from gasctl_tools.fit.excerpt import Excerpt
 from gasctl_tools.fit.noise import Noise, estimate_noise, inflation
 from gasctl_tools.fit.regression import Regression, Shapes, Solution, background, solve
-from gasctl_tools.fit.view import View
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Candidate:
 
     @property
     def parameters(self) -> int:
-        view = self.regression.view
-        start = background(view, view.stretches[0], self.shapes, self.unsettled)
+        excerpt = self.regression.excerpt
+        start = background(excerpt, excerpt.stretches[0], self.shapes, self.unsettled)
         # A ramp is not counted: where the log cannot tell, the integrator is the safer model.
         ramp = any(shape.integrating for shape in self.shapes)
-        return count(self.shapes) + (len(start) - ramp) * len(view.stretches)
+        return count(self.shapes) + (len(start) - ramp) * len(excerpt.stretches)
 
     @property
     def inflation(self) -> float:
@@ -50,27 +50,29 @@ def count(shapes: Shapes) -> int:
     return sum(4 if shape.damping else 3 for shape in shapes)
 
 
-def unexplained(view: View, found: Solution, unsettled: bool) -> list[Matrix]:
+def unexplained(excerpt: Excerpt, found: Solution, unsettled: bool) -> list[Matrix]:
     """Return the plain output error of each stretch, where it was measured."""
     errors = []
-    for stretch in view.stretches:
+    for stretch in excerpt.stretches:
         error = stretch.output - np.nanmean(stretch.output)
         for gain, shape in zip(found.gains, found.shapes, strict=True):
-            error -= gain * view.respond(shape, stretch)
+            error -= gain * excerpt.respond(shape, stretch)
         error = error[stretch.measured]
-        rows = background(view, stretch, found.shapes, unsettled)[:, stretch.measured]
+        rows = background(excerpt, stretch, found.shapes, unsettled)[:, stretch.measured]
         errors.append(error - solve(rows @ rows.T, rows @ error) @ rows)
     return errors
 
 
-def refine(view: View, shapes: Shapes, noise: Noise, unsettled: bool, rounds: int = 2) -> Candidate:
+def refine(
+    excerpt: Excerpt, shapes: Shapes, noise: Noise, unsettled: bool, rounds: int = 2
+) -> Candidate:
     """Fit the paths and the noise in turn."""
-    regression = Regression(view, noise, shapes, unsettled)
+    regression = Regression(excerpt, noise, shapes, unsettled)
     for _ in range(rounds):
         found = regression.best(shapes)
         before, shapes = noise, found.shapes
-        noise = estimate_noise(unexplained(view, found, unsettled), view.floor)
+        noise = estimate_noise(unexplained(excerpt, found, unsettled), excerpt.floor)
         if noise == before and not unsettled:
             return Candidate(regression, found, unsettled)
-        regression = Regression(view, noise, shapes, unsettled)
+        regression = Regression(excerpt, noise, shapes, unsettled)
     return Candidate(regression, regression.at(shapes), unsettled)

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.fit.excerpt import FEWEST_SAMPLES, whole_excerpt
 from gasctl_tools.fit.linear.model import OutputFit
 from gasctl_tools.fit.regression import orthonormal, solve
 from gasctl_tools.fit.thresholds import GOOD_SCORE, SMALL_MOVE
-from gasctl_tools.fit.view import FEWEST_SAMPLES, whole_view
 from gasctl_tools.logs.log import Column, Log
 
 MOST_COLUMNS = 30  # of drives, and of outputs
@@ -34,18 +34,18 @@ def _refuse_too_little(log: Log) -> None:
     needed = SAMPLES_PER_DRIVE * (len(log.inputs) + 1)
     for output in log.outputs:
         measured = np.count_nonzero(~np.isnan(output.values))
-        view = whole_view(log, output) if measured >= needed else None
-        if view is None or sum(s.measured.sum() for s in view.stretches) < needed:
+        excerpt = whole_excerpt(log, output) if measured >= needed else None
+        if excerpt is None or sum(s.measured.sum() for s in excerpt.stretches) < needed:
             (log.place / output.name).refuse(
                 f"it has fewer than {needed} samples in unbroken runs of {FEWEST_SAMPLES} or more",
                 "Record for longer, or leave this output out.",
             )
-        if all(np.ptp(s.output[s.measured]) == 0 for s in view.stretches):
+        if all(np.ptp(s.output[s.measured]) == 0 for s in excerpt.stretches):
             (log.place / output.name).refuse(
                 "this output never changes", "Check its sensor, or leave it out."
             )
         for j, drive in enumerate(log.inputs):
-            if j not in view.moving:
+            if j not in excerpt.moving:
                 (log.place / drive.name).refuse(
                     "this input never moves, so its effect cannot be seen",
                     "Leave it out, or log a test that steps it, from a while before the step.",
@@ -169,7 +169,7 @@ def check_fit(log: Log, output: Column, fit: OutputFit) -> Iterator[str]:
             f"{output.name} scores only {100 * fit.held_out_score:.0f} % on held-out data. Noise "
             "or something that is not among the inputs moves it, or it is far from linear."
         )
-    duration_s = whole_view(log, output).duration_s
+    duration_s = whole_excerpt(log, output).duration_s
     for name, pair in fit.pairs.items() if fit.usable else ():
         if pair.settling_s > duration_s:
             yield (

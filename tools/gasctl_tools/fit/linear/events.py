@@ -14,11 +14,11 @@ import numpy as np
 from scipy import signal
 
 from gasctl_tools.arrays import doubles
+from gasctl_tools.fit.excerpt import FEWEST_SAMPLES, Event, Excerpt
 from gasctl_tools.fit.linear.candidate import Candidate, refine
 from gasctl_tools.fit.linear.structure import gain_sums
 from gasctl_tools.fit.regression import Regression
 from gasctl_tools.fit.response import Shape
-from gasctl_tools.fit.view import FEWEST_SAMPLES, Event, View
 
 LATE = 1 / 30  # of a stretch: a dead time that may reach back to an unrelated move
 ELSEWHERE = 0.15  # of a path's effect must lie beside its best moment, for a second opinion
@@ -51,20 +51,20 @@ class Hearing:
 
 
 def _hearing(found: Candidate, k: int) -> Hearing:
-    view, shape = found.regression.view, found.shapes[k]
+    excerpt, shape = found.regression.excerpt, found.shapes[k]
     others = found.shapes[:k] + found.shapes[k + 1 :]
-    without = refine(view, others, found.regression.noise, found.unsettled)
+    without = refine(excerpt, others, found.regression.noise, found.unsettled)
     # Weighted for what is left without the path, its evidence gathers where it sets in.
     noise, before = without.regression.noise, without.solution.error
-    after = Regression(view, noise, found.shapes, found.unsettled).at(found.shapes).error
+    after = Regression(excerpt, noise, found.shapes, found.unsettled).at(found.shapes).error
     evidence, effect, scatter = (
         np.cumsum(np.append(0.0, terms))
         for terms in (before**2 - after**2, (before - after) ** 2, (before - after) * after)
     )
     if evidence[-1] <= 0:
         return Hearing(shape, without, 1.0, 0.0, 0.0)
-    moment = 4 * shape.decay_s / view.step_s + 2 / (1 - noise.zero)
-    width = math.ceil(min(moment / view.rows, 1 / 8) * len(after))
+    moment = 4 * shape.decay_s / excerpt.step_s + 2 / (1 - noise.zero)
+    width = math.ceil(min(moment / excerpt.rows, 1 / 8) * len(after))
     at = int((evidence[width:] - evidence[:-width]).argmax())
     due, shown = (float(1 - (x[at + width] - x[at]) / x[-1]) for x in (effect, evidence))
     variance = np.sum((scatter[width:] - scatter[:-width]) ** 2) / width
@@ -72,7 +72,7 @@ def _hearing(found: Candidate, k: int) -> Hearing:
 
 
 def _hearings(found: Candidate) -> list[Hearing]:
-    late_s = LATE * found.regression.view.duration_s
+    late_s = LATE * found.regression.excerpt.duration_s
     late = [k for k, s in enumerate(found.shapes) if s.delay_s >= late_s and not s.integrating]
     return [_hearing(found, k) for k in late]
 
@@ -90,11 +90,11 @@ def borne_out(found: Candidate) -> Candidate:
 
 def _likeliest(found: Candidate) -> tuple[float, int, int, float]:
     """Return the chi-square, stretch, row and lag of the step that the error is most like."""
-    regression, view = found.regression, found.regression.view
-    ends = np.cumsum([s.measured.sum() for s in view.stretches])[:-1]
+    regression, excerpt = found.regression, found.regression.excerpt
+    ends = np.cumsum([s.measured.sum() for s in excerpt.stretches])[:-1]
     best = (0.0, 0, 0, 0.0)
     for k, error in enumerate(np.split(found.solution.error, ends)):
-        n, rows = len(error), np.flatnonzero(view.stretches[k].measured)
+        n, rows = len(error), np.flatnonzero(excerpt.stretches[k].measured)
         for lag in np.geomspace(0.2, SLOWEST * n, LAGS_TRIED) if n > 4 * FEWEST_SAMPLES else ():
             # From rest, since whitening discounts the first samples.
             rise = -np.expm1(-np.maximum(np.arange(-n, n) + 1, 0) / lag)
@@ -103,48 +103,50 @@ def _likeliest(found: Candidate) -> tuple[float, int, int, float]:
             energy = (np.cumsum(rise**2) - np.cumsum(rise) ** 2 / n)[::-1]
             merit = (match**2 / np.maximum(energy, 1e-9))[FEWEST_SAMPLES:-FEWEST_SAMPLES]
             row = int(rows[FEWEST_SAMPLES + merit.argmax()])
-            best = max(best, (float(merit.max()), k, row, lag * view.step_s * rows[-1] / n))
+            best = max(best, (float(merit.max()), k, row, lag * excerpt.step_s * rows[-1] / n))
     return best[0] * regression.samples / found.solution.cost / found.inflation, *best[1:]
 
 
 def _next_event(found: Candidate) -> Event | None:
     """Fit the likeliest event as the answer to one more drive, which steps a little before it."""
-    view, samples = found.regression.view, found.regression.samples
+    excerpt, samples = found.regression.excerpt, found.regression.samples
     merit, k, row, lag_s = _likeliest(found)
     if merit < STRIKING / 2:
         return None
-    own = view.stretches[k]
-    lead = min(math.ceil(2 * lag_s / view.step_s) + 1 + view.rows // samples, row - 1)
+    own = excerpt.stretches[k]
+    lead = min(math.ceil(2 * lag_s / excerpt.step_s) + 1 + excerpt.rows // samples, row - 1)
     step = doubles(np.arange(len(own.output)) >= row - lead)
     stretches = tuple(
         replace(s, drives=(*s.drives, step if s is own else np.zeros(len(s.output))))
-        for s in view.stretches
+        for s in excerpt.stretches
     )
-    start = Shape(len(own.drives), lag_s, (lead - 0.5) * view.step_s)
+    start = Shape(len(own.drives), lag_s, (lead - 0.5) * excerpt.step_s)
     shapes, noise = (*found.shapes, start), found.regression.noise
-    other = refine(replace(view, stretches=stretches), shapes, noise, found.unsettled)
+    other = refine(replace(excerpt, stretches=stretches), shapes, noise, found.unsettled)
     gained = samples * math.log(found.solution.cost / other.solution.cost) / other.inflation
     shape, size = other.shapes[-1], float(other.solution.gains[-1])
     span = np.nanmax(own.output) - np.nanmin(own.output)
     if gained < STRIKING + 3 * math.log(samples) or abs(size) < NOTABLE * span:
         return None
-    time_s = own.start * view.period_s + (row - lead) * view.step_s + shape.delay_s
-    return Event(time_s, shape.lag_s, size) if shape.lag_s < SLOWEST * view.duration_s else None
+    time_s = own.start * excerpt.period_s + (row - lead) * excerpt.step_s + shape.delay_s
+    return Event(time_s, shape.lag_s, size) if shape.lag_s < SLOWEST * excerpt.duration_s else None
 
 
-def with_events(found: Candidate, choose: Callable[[View], Candidate] | None = None) -> Candidate:
+def with_events(
+    found: Candidate, choose: Callable[[Excerpt], Candidate] | None = None
+) -> Candidate:
     """Return the model with a term for each event, and its forms chosen anew if there is a way."""
     now = found
     while event := _next_event(now):
-        view = now.regression.view
-        if len(view.events) == MOST_EVENTS:
+        excerpt = now.regression.excerpt
+        if len(excerpt.events) == MOST_EVENTS:
             return found
-        view = replace(view, events=(*view.events, event))
-        now = refine(view, now.shapes, now.regression.noise, now.unsettled)
+        excerpt = replace(excerpt, events=(*excerpt.events, event))
+        now = refine(excerpt, now.shapes, now.regression.noise, now.unsettled)
     if now is found:
         return found
     if choose:
-        now = choose(now.regression.view)
+        now = choose(now.regression.excerpt)
     # A term that costs the gains their precision has taken the answer to a move.
     (size, margin), (_, margin_before) = gain_sums(now), gain_sums(found)
     lost = found.shapes and (not size or margin > WIDER * margin_before)

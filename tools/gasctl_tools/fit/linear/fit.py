@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasctl_tools.fit.excerpt import Excerpt, averaged, busiest, whole_excerpt
 from gasctl_tools.fit.linear import scores
 from gasctl_tools.fit.linear.candidate import Candidate, refine
 from gasctl_tools.fit.linear.events import borne_out, unconfirmed, with_events
@@ -16,7 +17,6 @@ from gasctl_tools.fit.linear.model import Covariance, OutputFit, Pair
 from gasctl_tools.fit.linear.structure import choose, first_order
 from gasctl_tools.fit.noise import Noise
 from gasctl_tools.fit.regression import Regression, background, solve
-from gasctl_tools.fit.view import View, averaged, busiest, whole_view
 from gasctl_tools.logs.log import Column, Log
 
 SEARCH_ROWS = 6000  # on which the forms are chosen
@@ -26,7 +26,7 @@ LAGS_PER_PIECE = 8
 MUCH_WIDER = 2
 
 
-def _start(whole: View) -> Candidate:
+def _start(whole: Excerpt) -> Candidate:
     """Return a first fit, on a view that is short but resolves the lags and holds them."""
     factor = math.ceil(whole.rows / SEARCH_ROWS)
     while True:
@@ -52,7 +52,9 @@ def _plain_or_weighted(weighted: Candidate) -> tuple[Candidate, dict[int, Pair]]
     pairs = pairs_of(weighted, weighted)
     if not weighted.regression.noise.pole:
         return weighted, pairs
-    regression = Regression(weighted.regression.view, Noise(), weighted.shapes, weighted.unsettled)
+    regression = Regression(
+        weighted.regression.excerpt, Noise(), weighted.shapes, weighted.unsettled
+    )
     plain = Candidate(regression, regression.best(weighted.shapes), weighted.unsettled)
     others = pairs_of(weighted, plain)
     if all(others[j].gain.margin <= MUCH_WIDER * pair.gain.margin for j, pair in pairs.items()):
@@ -60,7 +62,7 @@ def _plain_or_weighted(weighted: Candidate) -> tuple[Candidate, dict[int, Pair]]
     return weighted, pairs
 
 
-def _rest(whole: View, found: Candidate, means: list[float]) -> tuple[float, float]:
+def _rest(whole: Excerpt, found: Candidate, means: list[float]) -> tuple[float, float]:
     """Return the level and the rate of the output with the drives at their means."""
     stretch = max(whole.stretches, key=lambda s: s.measured.sum())
     error = (stretch.output - scores.forced(whole, stretch, found.solution))[stretch.measured]
@@ -90,7 +92,7 @@ def _covariance(
     )
 
 
-def _notes(output: Column, whole: View, final: View) -> tuple[str, ...]:
+def _notes(output: Column, whole: Excerpt, final: Excerpt) -> tuple[str, ...]:
     notes = []
     lost = np.count_nonzero(~np.isnan(output.values)) - sum(
         s.measured.sum() for s in whole.stretches
@@ -108,8 +110,8 @@ def _notes(output: Column, whole: View, final: View) -> tuple[str, ...]:
 
 
 def _warnings(log: Log, output: Column, found: Candidate) -> Iterator[str]:
-    view = found.regression.view
-    for event in sorted(view.events, key=lambda event: event.time_s):
+    excerpt = found.regression.excerpt
+    for event in sorted(excerpt.events, key=lambda event: event.time_s):
         yield (
             f"{output.name} shifted by {event.size:+.2g} at about {event.time_s:.0f} s, which no "
             "input explains. The fit and the scores leave that shift out. Look for a "
@@ -126,16 +128,16 @@ def _warnings(log: Log, output: Column, found: Candidate) -> Iterator[str]:
 
 def fit_output(log: Log, output: Column) -> OutputFit:
     """Return the model of one output."""
-    whole, samples = whole_view(log, output), len(output.values)
+    whole, samples = whole_excerpt(log, output), len(output.values)
     found = borne_out(choose(_start(whole)))
-    found = with_events(found, lambda view: borne_out(choose(first_order(view))))
-    final = found.regression.view
+    found = with_events(found, lambda excerpt: borne_out(choose(first_order(excerpt))))
+    final = found.regression.excerpt
     if final.rows * final.factor < 0.95 * whole.rows:
         final = replace(busiest(averaged(whole, final.factor), FINAL_ROWS, 6), events=final.events)
         cut = len(final.stretches) > 1 or final.stretches[0].start > 0
         found = refine(final, found.shapes, found.regression.noise, found.unsettled or cut)
         found = with_events(found)
-    weighted, whole = found, replace(whole, events=found.regression.view.events)
+    weighted, whole = found, replace(whole, events=found.regression.excerpt.events)
     found, pairs = _plain_or_weighted(weighted)
     parts = scores.count_parts(found, samples)
     folds = scores.refits(found, parts, samples)

@@ -1,4 +1,4 @@
-"""Confidence intervals, from the curvature of the whitened error at its minimum."""
+"""Finds confidence intervals from the curvature of the whitened error at its minimum."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def _covariance(weighted: Candidate, found: Candidate) -> Matrix:
     rows = np.vstack([solution.responses, regression.slopes(solution)])
     spread = solve(rows @ rows.T, np.eye(len(rows)))
     if found is not weighted:
-        ends = np.cumsum([s.measured.sum() for s in regression.view.stretches])[:-1]
+        ends = np.cumsum([s.measured.sum() for s in regression.excerpt.stretches])[:-1]
         spread = sum(
             map(weighted.regression.noise.covariance, np.hsplit(spread @ rows, ends)), 0 * spread
         )
@@ -58,7 +58,7 @@ def steady_covariance(weighted: Candidate, found: Candidate, drives: Sequence[in
     gains = sums @ _covariance(weighted, found)[:paths, :paths] @ sums.T
     total = sum(
         regression.noise.covariance(np.ones((1, stretch.measured.sum()))).item()
-        for stretch in regression.view.stretches
+        for stretch in regression.excerpt.stretches
     )
     level = total / regression.samples**2 * _noise_variance(weighted, found)
     return doubles(linalg.block_diag([[level]], (gains + gains.T) / 2))
@@ -114,7 +114,7 @@ def pairs_of(weighted: Candidate, found: Candidate) -> dict[int, Pair]:
         gain = _around(gains[k], pick[k], margins)
         if sum(other.drive == shape.drive for other in found.shapes) == 1:
             gain = _lone_gain(gain, k, margins, len(gains))
-        paths.append(_path(shape, gain, pick[first:], margins, found.regression.view.step_s))
+        paths.append(_path(shape, gain, pick[first:], margins, found.regression.excerpt.step_s))
         first += 3 if shape.damping else 2
     pairs = {}
     for drive in sorted({shape.drive for shape in found.shapes}):

@@ -1,4 +1,4 @@
-"""What a fit finds. Times are in seconds, and gains in the units of the log."""
+"""Holds the result of a fit. Times are in seconds, and gains in the units of the log."""
 
 from __future__ import annotations
 

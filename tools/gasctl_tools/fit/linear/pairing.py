@@ -1,4 +1,4 @@
-"""Which outputs the inputs can hold together, and Bristol's relative gain array for those."""
+"""Finds which outputs the inputs can hold together, and Bristol's relative gains for those."""
 
 from __future__ import annotations
 

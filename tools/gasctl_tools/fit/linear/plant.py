@@ -1,4 +1,4 @@
-"""From a log to the model of a whole plant."""
+"""Fits the model of a whole plant to a log."""
 
 from __future__ import annotations
 

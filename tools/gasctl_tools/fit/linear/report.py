@@ -1,4 +1,4 @@
-"""The page that shows a fit."""
+"""Writes the page that shows a fit."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How the terminal, the spec and the report put a result into words."""
+"""Puts a result into words for the terminal, the spec and the report."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What a cell of a table is: a value, a word for none, or a remark."""
+"""Tells whether a cell is a value, a word for none, or a remark."""
 
 from __future__ import annotations
 

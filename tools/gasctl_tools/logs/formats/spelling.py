@@ -1,4 +1,4 @@
-"""The ways in which a number is written."""
+"""Recognises the ways in which a number is written."""
 
 from __future__ import annotations
 

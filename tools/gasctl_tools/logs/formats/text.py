@@ -1,4 +1,4 @@
-"""The rows of a text file, whatever its encoding, separator and line ends."""
+"""Reads the rows of a text file, whatever its encoding, separator and line ends."""
 
 from __future__ import annotations
 

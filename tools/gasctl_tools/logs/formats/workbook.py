@@ -1,4 +1,4 @@
-"""The rows of an xlsx workbook, as text."""
+"""Reads the rows of an xlsx workbook, as text."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Makes seconds of the columns of the time."""
+"""Turns the columns of the time into seconds."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The circulation as a plane in the air stages and the fuel, bent by four tanh neurons.
+"""Fits the circulation as a plane in the air stages and the fuel, bent by four neurons.
 
 While it is fitted, a neuron's bias counts from the mean flows, which keeps its prior meaningful.
 """

@@ -1,4 +1,4 @@
-"""The first-order lags of the gas flows, the oxygen and the circulation."""
+"""Fits the first-order lags of the gas flows, the oxygen and the circulation."""
 
 from __future__ import annotations
 

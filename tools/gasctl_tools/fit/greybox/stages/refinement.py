@@ -1,4 +1,4 @@
-"""The last step for each model: a fit of all its unknowns at once, and their intervals."""
+"""Fits all unknowns of a model at once, and finds their intervals."""
 
 from __future__ import annotations
 

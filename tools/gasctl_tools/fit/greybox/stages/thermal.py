@@ -1,4 +1,4 @@
-"""The four temperatures over a whole log at once.
+"""Simulates the four temperatures over a whole log at once.
 
 With the circulation given, the energy balances are linear: C dx/dt = A x + b, where x is the
 gasifier's wall, the gasifier, the combustor and its wall, and A is tridiagonal. The trapezoidal

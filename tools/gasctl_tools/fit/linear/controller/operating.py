@@ -1,4 +1,4 @@
-"""Where a controller for an identified plant works: its signals, limits and operating point."""
+"""Chooses the signals, limits and operating point of a controller for a fitted plant."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A spec of PI loops for an identified plant: the yardstick for its MPC."""
+"""Writes a spec of PI loops for a fitted plant, to compare its MPC with."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from gasctl_tools.design.mpc.variables import Input, MpcSpec, Output
 from gasctl_tools.design.pid.tuning import Response, Tuning, propose, usual_response_s
 from gasctl_tools.design.spec import parse_spec
 from gasctl_tools.fit.linear.controller.spec_text import pair_lines
-from gasctl_tools.fit.linear.controller.trial import JITTER, is_calm
+from gasctl_tools.fit.linear.controller.stress_test import JITTER, is_calm
 from gasctl_tools.fit.linear.model import Identified
 from gasctl_tools.reporting.writing import bounds, described, inline, number, whole_spec
 

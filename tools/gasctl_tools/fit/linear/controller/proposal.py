@@ -11,7 +11,7 @@ from gasctl_tools.design.mpc.block import MpcBlock
 from gasctl_tools.design.spec import parse_spec
 from gasctl_tools.fit.linear.controller.operating import operating_point
 from gasctl_tools.fit.linear.controller.spec_text import spec_text
-from gasctl_tools.fit.linear.controller.trial import is_calm
+from gasctl_tools.fit.linear.controller.stress_test import is_calm
 from gasctl_tools.fit.linear.controller.tuning import Tuning, tune
 from gasctl_tools.fit.linear.controller.variance import variance_weighted
 from gasctl_tools.fit.linear.model import Identified

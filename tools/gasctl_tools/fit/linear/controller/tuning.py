@@ -1,4 +1,4 @@
-"""Rules for the period, horizon, weights and filter of an `mpc` block, from the model's times."""
+"""Derives an `mpc` block's period, horizon, weights and filter from the model's times."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Tuning:
 
 
 @dataclass(frozen=True)
-class Pace:
+class Scheduler:
     """How far and how fast each input moves each output, as [output, input]."""
 
     share: Matrix  # rows have length 1
@@ -64,7 +64,7 @@ def _typical(times: Matrix, weights: Matrix, axis: int) -> Matrix:
     return doubles(np.exp((weights * logs).sum(axis=axis) / weights.sum(axis=axis)))
 
 
-def _pace(found: Identified, point: OperatingPoint) -> Pace:
+def _scheduler(found: Identified, point: OperatingPoint) -> Scheduler:
     fits = [found.fits[output.name] for output in point.outputs]
     effect, rise_s, delay_s = np.zeros((3, len(fits), len(point.inputs)))
     for (i, fit), (j, u) in itertools.product(enumerate(fits), enumerate(point.inputs)):
@@ -75,7 +75,7 @@ def _pace(found: Identified, point: OperatingPoint) -> Pace:
     share = effect / reach[:, None]
     output_rise_s = _typical(rise_s, share, axis=1)
     reach *= np.where([fit.integrating for fit in fits], output_rise_s, 1.0)
-    return Pace(share, rise_s, delay_s, reach, output_rise_s)
+    return Scheduler(share, rise_s, delay_s, reach, output_rise_s)
 
 
 def _period(log_period_s: float, wanted_s: float, least_s: float) -> float:
@@ -99,7 +99,7 @@ def _horizon(ticks: int) -> tuple[tuple[tuple[int, int], ...], int]:
 
 
 def _filter(
-    fit: OutputFit, pace: Pace, i: int, period_s: float, caution: float
+    fit: OutputFit, pace: Scheduler, i: int, period_s: float, caution: float
 ) -> dict[str, float]:
     """The estimate follows a level in noise / drift ticks, and a rate in about the root of that."""
     noise, rise = max(fit.noise, pace.reach[i] / 1000), pace.output_rise_s[i] / period_s
@@ -114,7 +114,7 @@ def _filter(
 
 def tune(found: Identified, point: OperatingPoint, caution: float) -> Tuning:
     """Return a tuning. A `caution` above 1 slows the filter and the moves by that factor."""
-    fits, pace = [found.fits[output.name] for output in point.outputs], _pace(found, point)
+    fits, pace = [found.fits[output.name] for output in point.outputs], _scheduler(found, point)
     held = np.array([output.name not in found.unheld for output in point.outputs])
     share = pace.share * held[:, None]
 

@@ -1,4 +1,4 @@
-"""Minimum-variance MPC for an identified plant: whether it applies, and its weights."""
+"""Decides whether minimum-variance MPC suits a fitted plant, and finds its weights."""
 
 from __future__ import annotations
 

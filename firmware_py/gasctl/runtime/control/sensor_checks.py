@@ -1,4 +1,4 @@
-"""The checks of a measurement that need its past: frozen, and spike."""
+"""Marks a measurement bad if it is frozen, has a spike, or is in maintenance."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def spike_s(trust: Trust, period_s: float) -> float:
     return SPIKE_PERIODS * period_s if trust.spike_s is None else trust.spike_s
 
 
-class Guard:
+class SensorCheck:
     """Watches one signal."""
 
     def __init__(self, trust: Trust, period_s: float) -> None:

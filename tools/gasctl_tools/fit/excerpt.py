@@ -1,4 +1,4 @@
-"""The part of a log that one fit works on: one output, in stretches, perhaps averaged."""
+"""Cuts out what one fit works on: one output of a log, in stretches, perhaps averaged."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class View:
+class Excerpt:
     stretches: tuple[Stretch, ...]
     period_s: float
     factor: int  # so many samples of the log are averaged into one
@@ -103,25 +103,25 @@ class View:
         drive = stretch.drives[shape.drive] - stretch.before[shape.drive]
         return shape.respond(drive, self.step_s, self.late_s)
 
-    def having(self, stretches: Sequence[Stretch]) -> View:
+    def having(self, stretches: Sequence[Stretch]) -> Excerpt:
         """Return the view with those of some stretches that are long enough."""
         return replace(
             self, stretches=tuple(s for s in stretches if s.measured.sum() >= FEWEST_SAMPLES)
         )
 
 
-def whole_view(log: Log, output: Column) -> View:
+def whole_excerpt(log: Log, output: Column) -> Excerpt:
     """Return all of a log, or its longest stretches if it has very many."""
     stretches = [
         Stretch(part.start, tuple(drive.values[part] for drive in log.inputs), output.values[part])
         for part in log.stretches
     ]
     longest = sorted(stretches, key=lambda s: -s.measured.sum())[:MOST_STRETCHES]
-    view = View((), log.period_s, 1, RESOLUTION * float(np.nanstd(output.values)))
-    return view.having(sorted(longest, key=lambda s: s.start))
+    excerpt = Excerpt((), log.period_s, 1, RESOLUTION * float(np.nanstd(output.values)))
+    return excerpt.having(sorted(longest, key=lambda s: s.start))
 
 
-def averaged(view: View, factor: int) -> View:
+def averaged(excerpt: Excerpt, factor: int) -> Excerpt:
     """Return the means of so many samples each, or the view itself if too little would remain."""
 
     def means(stretch: Stretch) -> Stretch:
@@ -129,29 +129,31 @@ def averaged(view: View, factor: int) -> View:
         return Stretch(stretch.start, drives, block_means(stretch.output, factor))
 
     if factor == 1:
-        return view
-    coarse = replace(view, factor=factor).having([means(stretch) for stretch in view.stretches])
-    return coarse if coarse.stretches else view
+        return excerpt
+    coarse = replace(excerpt, factor=factor).having(
+        [means(stretch) for stretch in excerpt.stretches]
+    )
+    return coarse if coarse.stretches else excerpt
 
 
-def busiest(view: View, rows: int, pieces: int) -> View:
+def busiest(excerpt: Excerpt, rows: int, pieces: int) -> Excerpt:
     """Return about so many rows, in so many pieces or more, such that every drive moves there."""
-    if view.rows <= rows:
-        return view
+    if excerpt.rows <= rows:
+        return excerpt
     size = rows // pieces
-    tiles = view.having(
+    tiles = excerpt.having(
         [
             Stretch(
-                s.start + at * view.factor,
+                s.start + at * excerpt.factor,
                 tuple(drive[at : at + size] for drive in s.drives),
                 s.output[at : at + size],
             )
-            for s in view.stretches
+            for s in excerpt.stretches
             for at in range(0, len(s.output), size)
         ]
     ).stretches
     if not tiles:
-        return view
+        return excerpt
     activity = doubles([[t.measured.sum() * np.var(drive) for drive in t.drives] for t in tiles])
     activity /= np.maximum(activity.max(axis=0), 1e-300)
     chosen: list[int] = []
@@ -162,4 +164,4 @@ def busiest(view: View, rows: int, pieces: int) -> View:
         worth = np.sqrt(covered + activity).sum(axis=1)
         worth[chosen] = -1
         chosen.append(int(worth.argmax()))
-    return view.having([tiles[k] for k in sorted(chosen)])
+    return excerpt.having([tiles[k] for k in sorted(chosen)])

@@ -1,4 +1,4 @@
-"""The pair that is running, and the change to another between two ticks.
+"""Runs the active image and board, and changes to another pair between two ticks.
 
 An update is loaded and taught in a thread, tried for some ticks, and only then saved as active.
 Until it is saved, the old pair returns by itself, and also after a restart.
@@ -24,9 +24,9 @@ from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
 from gasctl.runtime.update import pairs
 from gasctl.runtime.update.pairs import Pair
-from gasctl.runtime.update.recent import Recent
+from gasctl.runtime.update.probation import Probation
 from gasctl.runtime.update.rewiring import needs_monitor, rewired
-from gasctl.runtime.update.trial import Trial
+from gasctl.runtime.update.warm_start import WarmStart
 
 LOADING, LOADED, TRYING, SAVING = "loading", "loaded", "trying", "saving"
 ACTIVE, FAILED = "active", "failed"
@@ -49,7 +49,7 @@ class Update:
     cause: str = ""  # why it must be given up; any thread may say
     loaded: Pair | None = None
     taught: int | None = None  # the first tick that the new pair has not seen
-    trial: Trial | None = None
+    probation: Probation | None = None
 
     @property
     def over(self) -> bool:
@@ -60,7 +60,7 @@ def _described(error: Exception) -> str:
     return str(error).rstrip(".") if isinstance(error, InputError) else f"unexpected {error!r}"
 
 
-class Station:
+class Updater:
     def __init__(self, pair: Pair, lines: Lines, journal: Journal, folder: Path) -> None:
         self.pair = self.settled = pair  # the two differ during a trial
         self.lines = lines
@@ -68,7 +68,7 @@ class Station:
         self.folder = folder
         self.supervisor = self._supervisor_of(pair)
         self.update: Update | None = None
-        self._recent = Recent(pair.image.controller)
+        self._warm_start = WarmStart(pair.image.controller)
         self._worker: threading.Thread | None = None
 
     def _supervisor_of(self, pair: Pair) -> Supervisor:
@@ -112,8 +112,8 @@ class Station:
 
     def _load(self, update: Update) -> None:
         update.loaded = new = pairs.stored_pair(self.folder, update.pair_id)
-        if self._recent.covers(new.image.controller) and not rewired(self.pair, new):
-            update.taught = self._recent.teach(new.image.controller, 0)
+        if self._warm_start.covers(new.image.controller) and not rewired(self.pair, new):
+            update.taught = self._warm_start.teach(new.image.controller, 0)
         if not update.cause:
             update.stage = LOADED
 
@@ -129,8 +129,8 @@ class Station:
         successor.take_over(
             self.supervisor, this_run(pair.image), names := rewired(self.pair, pair)
         )
-        if names or not self._recent.fits(pair.image.controller):
-            self._recent = Recent(pair.image.controller)
+        if names or not self._warm_start.fits(pair.image.controller):
+            self._warm_start = WarmStart(pair.image.controller)
         self.pair, self.supervisor = pair, successor
 
     def _switch(self, update: Update, time_s: float) -> None:
@@ -141,8 +141,8 @@ class Station:
             raise InputError(f"{cause}, so use `gasctl mode monitor` first")
         known = running.alarms.active if running.ticks else running.sense(time_s)
         if update.taught is not None:
-            self._recent.teach(new.image.controller, update.taught)
-        update.trial = Trial(known)
+            self._warm_start.teach(new.image.controller, update.taught)
+        update.probation = Probation(known)
         self._hand_to(new)
         update.stage = TRYING
 
@@ -150,15 +150,15 @@ class Station:
         """Run a tick of the new pair, or raise before it writes."""
         if update.stage == LOADED:
             self._switch(update, time_s)
-        supervisor, trial = self.supervisor, update.trial
-        assert trial is not None
+        supervisor, probation = self.supervisor, update.probation
+        assert probation is not None
         faults = supervisor.sense(time_s)
         if supervisor.in_auto and (cause := supervisor.alarms.unbridged(time_s, faults)):
             raise InputError(cause)
-        if cause := trial.objection({} if update.forced else faults, skipped > 0):
+        if cause := probation.objection({} if update.forced else faults, skipped > 0):
             raise InputError(cause)
         self._act(faults, skipped)
-        if trial.passed:
+        if probation.passed:
             update.stage = SAVING
             self._in_background(self._save, update)
 
@@ -186,4 +186,4 @@ class Station:
 
     def _act(self, faults: Mapping[str, Fault], skipped: int) -> None:
         self.supervisor.act(faults, skipped)
-        self._recent.add(self.supervisor.ticks, self.supervisor.controller)
+        self._warm_start.add(self.supervisor.ticks, self.supervisor.controller)

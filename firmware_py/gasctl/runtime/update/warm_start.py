@@ -1,4 +1,4 @@
-"""What the plant has shown of late, so that a new controller need not assume that it is at rest."""
+"""Keeps the last ticks, so that a new controller need not assume that the plant is at rest."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ def _shown(controller: Controller) -> list[str]:
     return sorted([*builtins.sensors(controller), *applied])
 
 
-class Recent:
-    """One thread may add while another teaches."""
+class WarmStart:
+    """`add` and `teach` may run in different threads."""
 
     def __init__(self, controller: Controller) -> None:
         self._names = _shown(controller)

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from gasctl.core.errors import InputError
-from gasctl.panel.forecast.outlook import Outlook
-from gasctl.runtime.service.channel import Message
+from gasctl.panel.forecast.refresher import Refresher
+from gasctl.runtime.service.control_socket import Message
 
 POLL_S = 0.5
 SILENT_S = 5.0  # without an answer for so long, the values are stale
@@ -23,25 +23,25 @@ log = logging.getLogger("gasctl")
 
 
 @dataclass(frozen=True)
-class View:
+class LastStatus:
     status: Message | None = None  # the last that came, however old
     stale: str = "The panel has not heard from the controller yet."  # empty while it is live
     age_s: float | None = None  # of the status's tick
 
 
-class Watch:
+class Poller:
     def __init__(
         self,
         ask: Ask,
         keep: Callable[[Message], None],
-        outlook: Outlook,
+        refresher: Refresher,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._ask, self._keep, self._outlook, self._clock = ask, keep, outlook, clock
-        self._heard = View(), clock()
+        self._ask, self._keep, self._refresher, self._clock = ask, keep, refresher, clock
+        self._heard = LastStatus(), clock()
         self._wake = threading.Event()
 
-    def view(self) -> View:
+    def view(self) -> LastStatus:
         """Staleness is judged here and not by the poller, which may hang on the controller."""
         view, heard = self._heard
         if view.status is None or view.age_s is None:
@@ -52,7 +52,7 @@ class Watch:
             stale = "The controller does not answer."
         if not stale and view.age_s > LATE_PERIODS * view.status["period_s"] + LATE_S:
             stale = "The controller answers, but has stopped ticking."
-        return View(view.status, stale, view.age_s + silent_s)
+        return LastStatus(view.status, stale, view.age_s + silent_s)
 
     def _lost(self, cause: str) -> None:
         view, heard = self._heard
@@ -60,7 +60,7 @@ class Watch:
 
     def poll(self) -> None:
         view = self.view()
-        wanted = view.status and not view.stale and self._outlook.due(view.status)
+        wanted = view.status and not view.stale and self._refresher.due(view.status)
         try:
             reply = self._ask({"command": "snapshot" if wanted else "status"})
         except InputError as error:
@@ -71,10 +71,10 @@ class Watch:
             self._lost("The controller is starting.")
         else:
             status = {key: value for key, value in reply.items() if key != "snapshot"}
-            self._heard = View(status, "", status["age_s"]), self._clock()
+            self._heard = LastStatus(status, "", status["age_s"]), self._clock()
             self._keep(status)
             if wanted:
-                self._outlook.offer(reply)
+                self._refresher.offer(reply)
 
     def hurry(self) -> None:
         """Have the next poll made at once, to show a change."""

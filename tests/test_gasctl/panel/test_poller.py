@@ -4,11 +4,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gasctl import InputError
-from gasctl.panel.forecast.outlook import Outlook
-from gasctl.panel.watch import View, Watch
+from gasctl.panel.forecast.refresher import Refresher
+from gasctl.panel.poller import LastStatus, Poller
 from gasctl.panel.web.changes import Changes
-from gasctl.panel.web.gate import TooSoonError
 from gasctl.panel.web.metrics import exposition
+from gasctl.panel.web.sign_in import TooSoonError
 from test_gasctl.panel.served import Clock, Stub, signal, status
 
 FORECAST = {"time_s": [10.0], "signals": {"level": [1.6]}, "held_back": {}}
@@ -19,10 +19,10 @@ class Parts(Stub):
     def __init__(self):
         super().__init__()
         self.clock, self.gone, self.asked = Clock(), False, []
-        self.outlook = Outlook(lambda _: FORECAST, self.clock)
-        self.watch = Watch(self.ask, lambda _: None, self.outlook, self.clock)
-        self.gateway = Changes(self.ask, self.watch, self.clock)
-        self.watch.poll()
+        self.refresher = Refresher(lambda _: FORECAST, self.clock)
+        self.poller = Poller(self.ask, lambda _: None, self.refresher, self.clock)
+        self.gateway = Changes(self.ask, self.poller, self.clock)
+        self.poller.poll()
 
     def ask(self, request):
         if self.gone:
@@ -34,9 +34,9 @@ class Parts(Stub):
         """Return what the controller was asked."""
         self.clock.now += after_s
         self.status = self.status | changes
-        self.watch.poll()
+        self.poller.poll()
         if not self.gone and self.asked[-1] == "snapshot":
-            self.outlook.work_once()
+            self.refresher.work_once()
         return self.asked[-1]
 
     def make(self, change):
@@ -50,41 +50,41 @@ def parts():
 
 def test_values_go_stale_while_the_poller_hangs(parts):
     parts.clock.now += 4
-    assert not parts.watch.view().stale
+    assert not parts.poller.view().stale
     parts.clock.now += 2
-    assert "does not answer" in parts.watch.view().stale
-    assert parts.watch.view().age_s == 6.5
+    assert "does not answer" in parts.poller.view().stale
+    assert parts.poller.view().age_s == 6.5
 
 
 def test_a_controller_that_answers_without_ticking_is_stale(parts):
     parts.poll(age_s=22)
-    assert not parts.watch.view().stale
+    assert not parts.poller.view().stale
     parts.poll(age_s=24)
-    assert "stopped ticking" in parts.watch.view().stale
+    assert "stopped ticking" in parts.poller.view().stale
 
 
 def test_the_last_values_stay_as_stale_until_the_controller_is_back(parts):
     parts.gone = True
     parts.poll()
-    assert "nobody is there" in parts.watch.view().stale
-    assert parts.watch.view().status["ticks"] == 7
+    assert "nobody is there" in parts.poller.view().stale
+    assert parts.poller.view().status["ticks"] == 7
     parts.gone = False
     parts.poll(ticks=0)
-    assert "starting" in parts.watch.view().stale
+    assert "starting" in parts.poller.view().stale
     parts.poll(ticks=1)
-    assert not parts.watch.view().stale
+    assert not parts.poller.view().stale
 
 
 def test_a_forecast_is_made_for_onlookers_once_a_tick_and_every_two_seconds(parts):
     assert parts.poll() == "status"
-    assert parts.outlook.look(parts.status) is None
+    assert parts.refresher.look(parts.status) is None
     assert parts.poll() == "snapshot"
-    assert parts.outlook.look(parts.status) == FORECAST | {"from_s": 70}
+    assert parts.refresher.look(parts.status) == FORECAST | {"from_s": 70}
     assert parts.poll(3) == "status"
     assert [parts.poll(ticks=8), parts.poll()] == ["status", "snapshot"]
     assert [parts.poll(ticks=9), parts.poll(1.5), parts.poll(0.5)] == [*["status"] * 2, "snapshot"]
     assert parts.poll(30, ticks=12) == "status"
-    assert parts.outlook.look(parts.status) is None
+    assert parts.refresher.look(parts.status) is None
 
 
 @pytest.mark.parametrize(
@@ -92,10 +92,10 @@ def test_a_forecast_is_made_for_onlookers_once_a_tick_and_every_two_seconds(part
     [{"mode": "monitor"}, {"image": "def"}, {"signals": {"level.setpoint": signal(3, "setting")}}],
 )
 def test_a_forecast_is_withheld_once_its_premises_have_changed(parts, change):
-    parts.outlook.look(parts.status)
+    parts.refresher.look(parts.status)
     parts.poll()
-    assert parts.outlook.look(status(ticks=8))
-    assert parts.outlook.look(status(**change)) is None
+    assert parts.refresher.look(status(ticks=8))
+    assert parts.refresher.look(status(**change)) is None
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_prometheus_reads_the_metrics_back():
     signals = {"level": signal(1.25e-7, unit=unit), "flow": signal(None, quality="timeout")}
     alarms = {"the record": {"cause": "full", "for_s": 1, "acknowledged": True}}
     cleared = {"flow": {"cause": "timeout", "ago_s": 2}, "level": {"cause": "stuck", "ago_s": 2}}
-    found = samples(View(status(signals=signals, alarms=alarms, cleared=cleared), "", 0.75))
+    found = samples(LastStatus(status(signals=signals, alarms=alarms, cleared=cleared), "", 0.75))
     assert {key: value for key, value in found.items() if key[0] != "gasctl_info"} == {
         ("gasctl_up",): 1,
         ("gasctl_tick_age_seconds",): 0.75,
@@ -167,7 +167,7 @@ def test_prometheus_reads_the_metrics_back():
 
 
 def test_stale_values_are_no_metrics():
-    assert samples(View(status(), "gone", 9)) == {
+    assert samples(LastStatus(status(), "gone", 9)) == {
         ("gasctl_up",): 0,
         ("gasctl_tick_age_seconds",): 9,
     }

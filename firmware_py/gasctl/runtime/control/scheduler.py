@@ -1,4 +1,4 @@
-"""When the next tick starts: by the clock, or when a simulated plant has caught up."""
+"""Starts each tick: by the clock, or when a simulated plant has caught up."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ LOCKSTEP_PATIENCE_S = 30.0
 log = logging.getLogger("gasctl")
 
 
-class Pace(Protocol):
+class Scheduler(Protocol):
     slot: int  # the present tick is due this many periods after the first
 
     def retime(self, period_s: float) -> None:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.control_socket import Message
 
 EVERY_S = 2.0
 LOOKING_S = 10.0
@@ -41,7 +41,7 @@ def _premises(status: Message) -> object:
     return status["image"], status["mode"], [signals[n]["value"] for n in signals if chosen(n)]
 
 
-class Outlook:
+class Refresher:
     def __init__(
         self,
         forecast: Callable[[Message], Message | None],

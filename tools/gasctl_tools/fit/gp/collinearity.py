@@ -16,7 +16,7 @@ ROOM = 0.01  # of the largest term's span, to each side of what the log has seen
 
 
 @dataclass(frozen=True)
-class Tie:
+class ConstantSum:
     """`terms @ drives` stayed between `low` and `high`."""
 
     terms: Matrix
@@ -25,7 +25,7 @@ class Tie:
     rigid: bool
 
 
-def find_ties(points: Matrix) -> list[Tie]:
+def find_ties(points: Matrix) -> list[ConstantSum]:
     """Return independent sums. Each has a drive that is in none of the others."""
     deviations = points.std(axis=0)
     scaled = (points - points.mean(axis=0)) / deviations
@@ -34,7 +34,7 @@ def find_ties(points: Matrix) -> list[Tie]:
     if not len(still):
         return []
     own = linalg.qr(still, pivoting=True)[2][: len(still)]
-    ties = []
+    constant_sums = []
     for j, row in zip(own, np.linalg.solve(still[:, own], still), strict=True):
         others = [k for k in np.flatnonzero(np.abs(row) >= PART) if k != j]
         terms = np.eye(len(row))[j]
@@ -45,5 +45,7 @@ def find_ties(points: Matrix) -> list[Tie]:
         terms = np.where(whole, np.sign(terms), doubles([f"{term:.3g}" for term in terms]))
         sums, room = points @ terms, ROOM * np.max(np.abs(terms) * np.ptp(points, axis=0))
         rigid = bool(sums.std() < RIGID * np.linalg.norm(terms * deviations))
-        ties.append(Tie(terms, float(sums.min() - room), float(sums.max() + room), rigid))
-    return ties
+        constant_sums.append(
+            ConstantSum(terms, float(sums.min() - room), float(sums.max() + room), rigid)
+        )
+    return constant_sums

@@ -1,4 +1,4 @@
-"""The model errors of `[repeat]`, and a scenario with one draw of them."""
+"""Draws the random model errors of `[repeat]`, and applies one draw to a scenario."""
 
 from __future__ import annotations
 

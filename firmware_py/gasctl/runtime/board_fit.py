@@ -11,7 +11,7 @@ from gasctl.core.signals import ACTUATOR, SETTING
 from gasctl.fieldbus.board import Board, Point
 from gasctl.runtime import builtins
 from gasctl.runtime.control.alarms import bridge_s
-from gasctl.runtime.control.guards import spike_s
+from gasctl.runtime.control.sensor_checks import spike_s
 
 LONGEST_TIMEOUT_S = 3.0  # with the second between two beats, this is a silence
 
@@ -45,7 +45,7 @@ def _check_handshake(point: Point) -> None:
         (point.place / "deadband").refuse("the PLC must see every change", "Remove this key.")
 
 
-def _check_guards(point: Point, period_s: float) -> None:
+def _check_sensor(point: Point, period_s: float) -> None:
     trust = point.trust
     if trust.frozen_s <= period_s:
         (point.place / "frozen_s").refuse(
@@ -71,7 +71,7 @@ def unusual_safe_values(controller: Controller, board: Board) -> Iterator[str]:
             )
 
 
-def doubts(controller: Controller, board: Board) -> Iterator[str]:
+def warnings_of(controller: Controller, board: Board) -> Iterator[str]:
     """Yield a warning for what a board that fits may still have wrong."""
     yield from unusual_safe_values(controller, board)
     if controller.named(ACTUATOR) and builtins.HEARTBEAT not in board.writes:
@@ -115,7 +115,7 @@ def check_fit(controller: Controller, board: Board) -> None:
                 f"the image needs {', '.join(missing)}", f"Wire each in [{key}]."
             )
     for name, point in board.reads.items():
-        _check_guards(point, controller.period_s)
+        _check_sensor(point, controller.period_s)
         if name not in sensors and (point.trust.alarm_s, point.trust.alarm_deadband) != (
             None,
             None,

@@ -1,4 +1,4 @@
-"""Who may come in: checks the password, slows guessing down, and remembers who has signed in."""
+"""Checks the password, slows guessing down, and remembers who has signed in."""
 
 from __future__ import annotations
 
@@ -31,10 +31,10 @@ class _Penalty(NamedTuple):
     until: float
 
 
-class Gate:
-    """A wrong password closes the gate for a second, and to its sender for ever longer.
+class SignIn:
+    """A wrong password blocks signing in for a second, and to its sender for ever longer.
 
-    Nobody waits at the gate: while it is closed, or a hash is being computed, an attempt is
+    Nobody is kept waiting: while it is blocked, or a hash is being computed, an attempt is
     turned away unseen. So parallel guesses gain nothing, and hold one thread at most.
     """
 

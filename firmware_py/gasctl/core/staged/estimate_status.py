@@ -1,4 +1,4 @@
-"""Why a `staged` block marks its estimates bad."""
+"""The codes by which a `staged` block says why its estimates are bad."""
 
 SURE = 0
 WARMING_UP = 1

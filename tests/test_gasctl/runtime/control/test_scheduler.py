@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gasctl.runtime.control.pace import RealTime
+from gasctl.runtime.control.scheduler import RealTime
 
 
 class Clock:
@@ -14,18 +14,18 @@ class Clock:
         self.time += seconds + 0.001
         return False
 
-    def pace(self, period_s):
+    def scheduler(self, period_s):
         return RealTime(
             period_s, lambda _: self.beats.append(self.time), self.sleep, lambda: self.time
         )
 
     def starts(self, period_s, durations):
-        pace, starts = self.pace(period_s), []
+        scheduler, starts = self.scheduler(period_s), []
         for duration in durations:
             starts.append(self.time - 1000)
             self.time += duration
             self.beats.append(self.time)
-            pace.tick_done(last=False)
+            scheduler.tick_done(last=False)
         return starts
 
 
@@ -46,8 +46,8 @@ def test_the_heartbeat_changes_at_least_once_a_second(period_s):
 
 def test_a_slow_poll_keeps_the_heartbeat_also_when_the_tick_has_overrun():
     clock = Clock()
-    pace = clock.pace(2)
+    scheduler = clock.scheduler(2)
     for _ in range(50):
         clock.time += 0.1
-        pace.during_tick()
+        scheduler.during_tick()
     assert np.array(clock.beats) - 1000 == pytest.approx([0.8, 1.6, 2.4, 3.2, 4.0, 4.8])

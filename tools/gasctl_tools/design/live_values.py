@@ -1,4 +1,4 @@
-"""Collects what a block is told while it runs, for gasctl.core.signals.Givens."""
+"""Collects what a block is told while it runs, for gasctl.core.signals.LiveValues."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from gasctl_tools.design.signals import SignalTable
 from gasctl_tools.design.variables import Bounded, Variable
 
 
-class Givens:
+class LiveValues:
     """Each method returns the position of a given, and adds it when first asked."""
 
     def __init__(self, signals: SignalTable) -> None:

@@ -1,4 +1,4 @@
-"""The Unix socket in the state folder. A connection carries one line of JSON each way."""
+"""Carries requests to a running gasctl over a Unix socket, as one line of JSON each way."""
 
 from __future__ import annotations
 

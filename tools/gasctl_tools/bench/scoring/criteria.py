@@ -1,4 +1,4 @@
-"""What all controllers of a scenario are measured against: the table `[score]`."""
+"""Reads `[score]`: the outputs, limits and fuels on which all controllers are scored."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class Criteria:
     first_tick: int  # that counts
     setpoints: Mapping[str, Matrix]  # of each controlled output, for each tick
     limits: Mapping[str, Limit]
@@ -93,7 +93,7 @@ def _read_limit(name: str, table: Table, scenario: Scenario) -> Limit:
     return Limit({term: terms.number(term) for term in terms} or {name: 1.0}, *bounds)
 
 
-def read_yardstick(table: Table, scenarios: Sequence[Scenario]) -> Yardstick:
+def read_criteria(table: Table, scenarios: Sequence[Scenario]) -> Criteria:
     table.only("outputs", "fuel", "limits", "from_s")
     first, plant = scenarios[0], scenarios[0].plant
     signals = [signal for s in reversed(scenarios) for signal in s.spec.signals.signals.values()]
@@ -105,7 +105,7 @@ def read_yardstick(table: Table, scenarios: Sequence[Scenario]) -> Yardstick:
         limits[name] = _read_limit(name, entry, first)
         units[name] = entry.text("unit", units.get(name, ""))
     from_s = table.number("from_s", 0.0, 0, float(first.times[-1]))
-    return Yardstick(
+    return Criteria(
         first_tick=int(np.searchsorted(first.times, from_s)),
         setpoints=_setpoints(table, scenarios),
         limits=limits,

@@ -12,10 +12,10 @@ from gasctl.core.errors import InputError
 from gasctl.runtime.control.modes import MODES, ModeRefusedError
 from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.inbox import Inbox
-from gasctl.runtime.service.channel import Message
+from gasctl.runtime.service.control_socket import Message
 from gasctl.runtime.service.status import status_of
 from gasctl.runtime.update import pairs
-from gasctl.runtime.update.station import Station
+from gasctl.runtime.update.updater import Updater
 
 PATIENCE_S = 30.0
 MAX_VIA = 100
@@ -29,11 +29,11 @@ def _through(request: Table, user: str) -> str:
     return f"{user} via {via}" if via else user
 
 
-class Desk:
+class RequestHandler:
     """Hands each request from the socket's thread to the control thread, and waits for it."""
 
-    def __init__(self, station: Station, inbox: Inbox, from_store: bool) -> None:
-        self.station = station
+    def __init__(self, updater: Updater, inbox: Inbox, from_store: bool) -> None:
+        self.updater = updater
         self.inbox = inbox
         self.from_store = from_store  # else `run` was given its files
         self._commands = {
@@ -48,13 +48,13 @@ class Desk:
 
     @property
     def supervisor(self) -> Supervisor:
-        return self.station.supervisor
+        return self.updater.supervisor
 
     def _status(self, _: Table, __: str) -> Message:
-        station, update = self.station, self.station.update
+        updater, update = self.updater, self.updater.update
         return status_of(self.supervisor) | {
-            "image": station.pair.image.digest,
-            "pair": station.pair.id,
+            "image": updater.pair.image.digest,
+            "pair": updater.pair.id,
             "update": update
             and {"pair": update.pair_id, "stage": update.stage, "cause": update.cause},
         }
@@ -84,19 +84,19 @@ class Desk:
     def _update(self, request: Table, source: str) -> Message:
         if not pairs.ID.fullmatch(pair_id := request.text("pair")):
             request.refuse("pair", "this is not the ID of a pair", "Use `gasctl activate`.")
-        self.station.begin(pair_id, source, request.items.get("forced") is True)
+        self.updater.begin(pair_id, source, request.items.get("forced") is True)
         return {}
 
     def _abandon(self, _: Table, source: str) -> Message:
-        self.station.abandon(source)
+        self.updater.abandon(source)
         return {}
 
     def _keep(self) -> Message:
         """Store the running pair, to compare with and to return to. This waits for the disk."""
         try:
-            self.station.require_settled()
-            pair = self.station.settled
-            pairs.store(self.station.folder, pair)
+            self.updater.require_settled()
+            pair = self.updater.settled
+            pairs.store(self.updater.folder, pair)
         except InputError as error:
             return {"refused": str(error)}
         engaged = self.supervisor.modes.engaged

@@ -1,4 +1,4 @@
-"""The controllers that a scenario runs, each designed and fitted to its board."""
+"""Designs each controller of a scenario, and fits it to its board."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from gasctl.core.image import Image
 from gasctl.fieldbus.points import ENTRY_MARKS
 from gasctl.fieldbus.reader import board_from, read_board_table
 from gasctl.runtime import builtins
-from gasctl.runtime.fit import check_fit, unusual_safe_values
+from gasctl.runtime.board_fit import check_fit, unusual_safe_values
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import Spec, read_spec
 
@@ -20,7 +20,7 @@ MAX_CONTROLLERS = 8
 
 
 @dataclass(frozen=True)
-class Entrant:
+class ControllerEntry:
     name: str  # empty for the one controller of a scenario with `spec`
     label: str
     spec: Spec
@@ -79,12 +79,12 @@ def _check_periods(specs: Sequence[Spec]) -> None:
             )
 
 
-def read_entrants(root: Table, other_board: Path | None) -> list[Entrant]:
+def read_controllers(root: Table, other_board: Path | None) -> list[ControllerEntry]:
     """Read `spec` or `[controllers]`. Of a shared board, each gets the signals that it has."""
     tables = _tables(root)
     specs = [read_spec(table.file("spec")) for table in tables.values()]
     _check_periods(specs)
-    entrants = []
+    entries = []
     for (name, table), spec in zip(tables.items(), specs, strict=True):
         label = table.text("label", "") or name or Path(spec.place.file).name
         image = design(spec)
@@ -92,14 +92,16 @@ def read_entrants(root: Table, other_board: Path | None) -> list[Entrant]:
         holder = table if "board" in table else root
         file = other_board or (holder.file("board") if "board" in holder else None)
         board = read_board_table(file) if file else None
-        entrants.append(Entrant(name, label, spec, image, controller, board, table.table("start")))
-    known = {signal for entrant in entrants for signal in entrant.signals}
-    for k, entrant in enumerate(entrants):
-        if (board := entrant.board) is not None:
-            if foreign := known - set(entrant.signals):
+        entries.append(
+            ControllerEntry(name, label, spec, image, controller, board, table.table("start"))
+        )
+    known = {signal for entry in entries for signal in entry.signals}
+    for k, entry in enumerate(entries):
+        if (board := entry.board) is not None:
+            if foreign := known - set(entry.signals):
                 board = _without(board, foreign)
-            check_fit(entrant.controller, wired := board_from(board))
-            for warning in unusual_safe_values(entrant.controller, wired):
+            check_fit(entry.controller, wired := board_from(board))
+            for warning in unusual_safe_values(entry.controller, wired):
                 log.warning("%s", warning)
-            entrants[k] = replace(entrant, board=board)
-    return entrants
+            entries[k] = replace(entry, board=board)
+    return entries

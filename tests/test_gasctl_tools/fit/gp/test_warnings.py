@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gasctl import InputError
+from gasctl_tools.fit.gp.collinearity import find_ties
 from gasctl_tools.fit.gp.findings import is_usable, warnings_of
 from gasctl_tools.fit.gp.plant import map_plant
-from gasctl_tools.fit.gp.ties import find_ties
 from test_gasctl_tools.fit.gp.riser import as_log, respond, settings, step_test
 
 LEVELS = settings(30)
@@ -78,6 +78,9 @@ def test_a_plant_that_changed_late_in_the_log_shows_the_map_too_sure():
 
 def test_two_ties_are_told_apart():
     a, b, c = LEVELS.T
-    ties = find_ties(np.column_stack([a, 40 - a, b, 2.5 * b, c]))
-    found = sorted((tie.terms.tolist(), round((tie.low + tie.high) / 2, 6)) for tie in ties)
+    constant_sums = find_ties(np.column_stack([a, 40 - a, b, 2.5 * b, c]))
+    found = sorted(
+        (constant_sum.terms.tolist(), round((constant_sum.low + constant_sum.high) / 2, 6))
+        for constant_sum in constant_sums
+    )
     assert found == [([0, 0, 1, -0.4, 0], 0), ([1, 1, 0, 0, 0], 40)]

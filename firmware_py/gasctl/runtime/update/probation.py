@@ -1,4 +1,4 @@
-"""Judges whether a new pair has come up healthy."""
+"""Judges in its first ticks whether a new image and board are healthy."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping
 
 from gasctl.runtime.control.alarms import Fault
 
-TRIAL_TICKS = 5  # a write fails in one tick, shows in the next, and must show twice
+PROBATION_TICKS = 5  # a write fails in one tick, shows in the next, and must show twice
 
 
-class Trial:
+class Probation:
     """Only a fault that the old pair did not have counts.
 
     At the first tick, before anything is written, one is enough. Later, a single lost frame is
@@ -23,7 +23,7 @@ class Trial:
 
     @property
     def passed(self) -> bool:
-        return self._ticks >= TRIAL_TICKS and not self._doubted
+        return self._ticks >= PROBATION_TICKS and not self._doubted
 
     def objection(self, faults: Mapping[str, Fault], late: bool) -> str:
         """Return what ends the trial at this tick, if anything."""
@@ -33,4 +33,4 @@ class Trial:
         if new and (self._doubted or self._ticks == 1):
             return "; ".join(new)
         self._doubted = bool(new)
-        return "its ticks take longer than its period" if self._late >= TRIAL_TICKS - 1 else ""
+        return "its ticks take longer than its period" if self._late >= PROBATION_TICKS - 1 else ""

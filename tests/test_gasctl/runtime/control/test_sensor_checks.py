@@ -5,7 +5,7 @@ import pytest
 
 from gasctl.fieldbus.board import Trust
 from gasctl.fieldbus.codec import Reading
-from gasctl.runtime.control.guards import Guard
+from gasctl.runtime.control.sensor_checks import SensorCheck
 from support.bench import bench, failures
 
 TEMP = "read/bed_temp"
@@ -93,14 +93,14 @@ def test_a_sensor_in_maintenance_is_not_believed(run):
 
 
 def test_a_spike_right_after_an_outage_is_still_one():
-    guard = Guard(Trust(spike=0.2), period_s=1)
+    check = SensorCheck(Trust(spike=0.2), period_s=1)
     readings = [Reading(2.0), *[Reading(np.nan, "sentinel")] * 5, Reading(3.8), Reading(2.0)]
-    assert [guard.check(r, k).quality for k, r in enumerate(readings)][-2:] == ["spike", "good"]
+    assert [check.check(r, k).quality for k, r in enumerate(readings)][-2:] == ["spike", "good"]
 
 
 def qualities(trust, values, in_maintenance=()):
-    guard = Guard(trust, period_s=1)
-    return [guard.check(Reading(x), k, k in in_maintenance).quality for k, x in enumerate(values)]
+    check = SensorCheck(trust, period_s=1)
+    return [check.check(Reading(x), k, k in in_maintenance).quality for k, x in enumerate(values)]
 
 
 @pytest.mark.parametrize("jump", [5, -5])

@@ -1,4 +1,4 @@
-"""The access rules that each request must pass before it is served."""
+"""Checks the host, origin, token and sign-in of each request before it is served."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from bottle import BaseRequest, HTTPResponse
 
 from gasctl.core.errors import InputError
 from gasctl.panel.web.address import Address
-from gasctl.panel.web.gate import Gate, TooSoonError
+from gasctl.panel.web.sign_in import SignIn, TooSoonError
 
 TOKEN_HEADER = "HTTP_X_GASCTL_TOKEN"
 BASIC = {"WWW-Authenticate": 'Basic realm="gasctl", charset="UTF-8"'}
@@ -55,12 +55,12 @@ def _cookie(request: BaseRequest, ticket: str) -> str:
     return f"{_cookie_name(request)}={ticket}; Path=/; HttpOnly; SameSite=Strict{secure}{ended}"
 
 
-class Guard:
+class AccessRules:
     """Each method returns if the request may go on, and raises the response if not."""
 
-    def __init__(self, address: Address, gate: Gate) -> None:
+    def __init__(self, address: Address, sessions: SignIn) -> None:
         self.address = address
-        self.gate = gate
+        self.sessions = sessions
 
     def anybody(self, request: BaseRequest) -> None:
         """Check that the request is meant for this panel, and that a POST is from its own page."""
@@ -84,18 +84,18 @@ class Guard:
 
     def locked(self) -> bool:
         try:
-            return self.gate.locked()
+            return self.sessions.locked()
         except InputError as error:
             raise refusal(HTTPStatus.SERVICE_UNAVAILABLE, str(error)) from None
 
     def viewer(self, request: BaseRequest) -> None:
         if request.get("HTTP_SEC_FETCH_SITE", "none") not in ("none", "same-origin"):
             raise refusal(HTTPStatus.FORBIDDEN, "The request is from another site. Use the page.")
-        if self.locked() and not self.gate.honours(_ticket(request)):
+        if self.locked() and not self.sessions.honours(_ticket(request)):
             raise refusal(HTTPStatus.UNAUTHORIZED, "You are not signed in. Give the password.")
 
     def token(self, request: BaseRequest) -> str:
-        return self.gate.token(_ticket(request))
+        return self.sessions.token(_ticket(request))
 
     def operator(self, request: BaseRequest) -> None:
         self.viewer(request)
@@ -105,7 +105,7 @@ class Guard:
 
     def _check(self, request: BaseRequest, guess: str, headers: dict[str, str]) -> None:
         try:
-            right = self.gate.accepts(guess, client_of(request))
+            right = self.sessions.accepts(guess, client_of(request))
         except TooSoonError as error:
             raise too_soon("There were too many attempts", error.wait_s) from None
         if not right:
@@ -129,8 +129,8 @@ class Guard:
         if not self.locked():
             return _cookie(request, "")
         self._check(request, guess, {})
-        return _cookie(request, self.gate.issue())
+        return _cookie(request, self.sessions.issue())
 
     def sign_out(self, request: BaseRequest) -> str:
-        self.gate.revoke(_ticket(request))
+        self.sessions.revoke(_ticket(request))
         return _cookie(request, "")
