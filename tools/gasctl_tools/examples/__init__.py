@@ -1,4 +1,8 @@
-"""The examples that `gasctl init` copies out. Each is a folder here, and a board."""
+"""The examples that `gasctl init` copies out. Each is a folder here, and a board.
+
+A file that is nearly the same as another is stored as NAME.diff: a line `--- EXAMPLE/FILE`, and
+then hunks as in a unified diff, each after a line `@@` without numbers.
+"""
 
 from __future__ import annotations
 
@@ -58,12 +62,25 @@ EXAMPLES = {
 }
 
 
+def _patched(diff: str) -> bytes:
+    head, *hunks = diff.split("@@\n")
+    text = (resources.files(__package__) / head.removeprefix("---").strip()).read_text("utf-8")
+    for hunk in hunks:
+        lines = hunk.splitlines(keepends=True)
+        old, new = ("".join(line[1:] for line in lines if line[0] != sign) for sign in "+-")
+        before, after = text.split(old)  # fails unless it stands there exactly once
+        text = before + new + after
+    return text.encode()
+
+
 def files_of(name: str) -> dict[str, bytes]:
     """Return an example's files by name."""
     if name not in EXAMPLES:
         Place(name).refuse("there is no such example", nearest(name, EXAMPLES))
     folder = resources.files(__package__) / name
     files = {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+    for diff in [file for file in files if file.endswith(".diff")]:
+        files[diff.removesuffix(".diff")] = _patched(files.pop(diff).decode())
     files |= {file: files_of(other)["spec.toml"] for file, other in EXAMPLES[name].borrowed.items()}
     boards = {"board": EXAMPLES[name].board}
     boards |= {f"board-{board}": board for board in EXAMPLES[name].other_boards}

@@ -1,9 +1,7 @@
 """Repeats on a confidence ellipsoid, and the examples of minimum-variance MPC."""
 
 import csv
-import shutil
 import tomllib
-from importlib import resources
 
 import numpy as np
 import pytest
@@ -30,9 +28,7 @@ FACTORS = [f"circulation.{name}_air.gain" for name in ("primary", "secondary")]
 @pytest.fixture
 def cold_flow(tmp_path, save):
     """Copy out the example, and return a function that saves a scenario with changes."""
-    folder = resources.files(examples) / "circulation-variance"
-    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    shutil.copy(resources.files("gasctl_boards") / "cold-flow-plc.toml", tmp_path / "board.toml")
+    examples.copy_out("circulation-variance", tmp_path)
 
     def changed(changes=(), file="scenario.toml"):
         return save(file, edited(tomllib.loads((folder / file).read_text("utf-8")), dict(changes)))
