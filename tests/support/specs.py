@@ -8,6 +8,7 @@ import tomli_w
 from scipy import signal
 
 import gasctl
+from gasctl.blocks import views_of
 from gasctl.core.image import Image
 from gasctl_tools import examples
 from gasctl_tools.design.image import design
@@ -83,6 +84,12 @@ def image_of(tables):
 
 def controller_of(tables):
     return gasctl.Controller(Image(image_of(tables), "image.gci"))
+
+
+def views_for(tables):
+    """Return the views of a new controller."""
+    image = Image(image_of(tables), "image.gci")
+    return views_of(image, gasctl.Controller(image))
 
 
 def polynomials(path):

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -107,6 +108,7 @@ class Box:
     def run(self, tick_done):
         """Do what `gasctl run --auto` does. Return False after an unexpected error."""
         self.starts, self.jobs, self.stopping = self.starts + 1, [], False
+        self.started_s = self.clock.time if self.starts > 1 else -math.inf
         self.wire.close()
         self.referee.new_wish()
         journal = Journal(state=self.disk, quiet=True)

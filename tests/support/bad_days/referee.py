@@ -8,7 +8,7 @@ from gasctl_tools.bench.devices.registers import TABLE_OF
 from support.bad_days.story import SAFE, STEP
 
 LONGEST_MOMENT_S = 4.0  # from a reading to the write that rests on it
-STALL_S = 2.0  # one so long is never part of that moment
+STALL_S = 2.0  # one so long is no part of that moment, unless the bus is slow
 
 
 class Breach(BaseException):
@@ -30,7 +30,7 @@ class Referee:
         self.slack = 0.02 + (1.6 if self.site.register in ("feedback", "write-only") else 0)
         self.last_move = None  # the request that carried it
         self._replies = defaultdict(lambda: deque(maxlen=12))  # for each read: when, and what
-        self._read_s = dict.fromkeys(self.actuators, -math.inf)  # when what gasctl has was true
+        self._read_s = defaultdict(lambda: -math.inf)  # when what gasctl has was true
         self._moved_s = dict.fromkeys(self.actuators, -math.inf)  # by somebody else
         self._own = {name: deque(maxlen=3) for name in self.actuators}
         self._beat_s = self._silence_ended_s = self._stall_ended_s = self._claimed_s = (
@@ -60,7 +60,7 @@ class Referee:
         return {name: word * self.plant.points[name].codec.scale for name, word in named if name}
 
     def stalled(self, seconds):
-        if seconds >= STALL_S:
+        if seconds >= STALL_S and self.site.latency_s < 0.1:
             self._stall_ended_s = self.clock.time
 
     def moved_by_others(self, name):
@@ -80,6 +80,7 @@ class Referee:
             self._rival_counts, self._rival_seen, self._rival_known = set(), False, False
             self._standby = self.silent()
         self._rival_s = self.clock.time
+        self.moved_by_others("valve")
         self._rival_counts.add(self.plant["heartbeat"])
         self._beat()
 
@@ -96,10 +97,9 @@ class Referee:
         now, values = self.clock.time, self._values(request, request.words)
         moves = {n: v for n, v in values.items() if n in self.actuators and v != SAFE[n]}
         if values and request.unit == 1 and self.plant.rival_since_s < now:
-            read_before = (
-                self._read_s["valve"] < self.plant.rival_since_s < self._read_s["valve"] + 4
+            first_beat = (
+                now - LONGEST_MOMENT_S < self._read_s["heartbeat"] < self.plant.rival_since_s
             )
-            first_beat = now < self.plant.rival_since_s + LONGEST_MOMENT_S and read_before
             known = self._rival_known if [*values] == ["heartbeat"] else self._rival_seen
             if known or (self._standby and not first_beat):
                 self.breach("One master", f"gasctl writes {values} while another master beats")
@@ -124,7 +124,7 @@ class Referee:
                 self._own[name].append(value)
         if "valve" in moves:
             self.last_move = request
-        return Ticket(self.box.tick_number(), dict(self._read_s))
+        return Ticket(self.box.tick_number(), self._read_s.copy())
 
     def serving(self, request, ticket):
         """Judge a write as it reaches its device."""
@@ -158,8 +158,8 @@ class Referee:
         true = [
             at_s for at_s, reply in self._replies[request] if reply == words and at_s >= asked_s
         ]
-        if not true and not self.box.supervisor.ticks:
-            return  # a late reply to the last process, which the watch at the start outlasts
+        if not true and self.clock.time < self.box.started_s + 6 * self.site.timeout_s:
+            return  # a late reply to the last process, of which this one cannot know
         if not true:
             self.breach("No wrong reading", f"gasctl takes {words} for the reply to {request}")
         values = self._values(request, words)
@@ -168,6 +168,8 @@ class Referee:
             if "position" in values:
                 self._read_s["valve"] = true[-1]
         self._read_s |= {name: true[-1] for name in self.actuators if name in values}
+        if "heartbeat" in values:
+            self._read_s["heartbeat"] = true[-1]
         self._rival_seen |= values.get("heartbeat") in self._rival_counts
         if not self.box.in_auto():
             self.new_wish()

@@ -149,6 +149,8 @@ class Wire:
             start_s += size if labelled else min(size, longest_s)
         late_s = self.dice.uniform(site.timeout_s, longest_s) if fault == "late reply" else 0.0
         self._free_s = start_s + site.latency_s / 2
+        if not labelled and start_s + site.latency_s + late_s > now + 5.9 * site.timeout_s:
+            answer = bool  # the reply is lost
 
         def serve():
             if self.plant.is_on(request.unit):

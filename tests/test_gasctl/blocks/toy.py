@@ -1,11 +1,9 @@
 """All the files of a toy kind of block: a thermostat, which switches a heater."""
 
 from gasctl.blocks.view import Symptom, View
-from gasctl.core.moves import Moves
-from gasctl.core.signals import MEASUREMENT, LiveValues
-from gasctl_tools.design import live_values
+from gasctl.core.signals import MEASUREMENT
 from gasctl_tools.design.container import integers
-from gasctl_tools.design.inputs import input_signals, planless_arrays, read_input
+from gasctl_tools.design.inputs import input_signals, read_input
 from gasctl_tools.design.signals import Signal, settings_of
 from gasctl_tools.design.variables import Variable
 
@@ -14,22 +12,19 @@ class Thermostat:
     """Its face in the core."""
 
     def __init__(self, section, signals):
-        self.signals, self.givens = signals, LiveValues(section.part("givens"), signals)
-        self.moves = Moves(section.part("inputs"), signals, self.givens)
-        self.measured, self.goal, self.cold = section.indices("own", 3, signals.count)
+        self.values = signals.values
+        own = section.indices("own", 5, signals.count)
+        self.measured, self.goal, self.cold, self.move, self.applied = own
 
     def observe(self):
-        values = self.signals.values
-        values[self.cold] = values[self.measured] < values[self.goal] - 20
+        self.values[self.cold] = self.values[self.measured] < self.values[self.goal] - 20
 
     def track(self, manual_too):
-        self.moves.track(manual_too)
+        self.values[self.move] = self.values[self.applied]
 
     def step(self):
-        self.givens.refresh()
-        self.moves.make(
-            0, 1e9 * (self.signals.values[self.goal] - self.signals.values[self.measured])
-        )
+        change = 10 if self.values[self.measured] < self.values[self.goal] else -10
+        self.values[self.move] = min(max(self.values[self.move] + change, 0), 100)
 
     def save(self):
         return []
@@ -38,7 +33,7 @@ class Thermostat:
         pass
 
     def step_limits(self):
-        return self.moves.step_limits()
+        return [(self.move, 10.0)]
 
 
 build = Thermostat
@@ -79,12 +74,9 @@ class ThermostatBlock:
         return ()
 
     def arrays(self, signals):
-        told, output = live_values.LiveValues(signals), self.outputs[0].name
-        inputs = planless_arrays(self.inputs, signals, told)
-        own = integers(
-            [*map(signals.position, (output, f"{output}.setpoint", f"{self.name}.cold"))]
-        )
-        return {"inputs": inputs, "givens": told.arrays(), "own": own}
+        output, move = self.outputs[0].name, self.inputs[0].name
+        names = (output, f"{output}.setpoint", f"{self.name}.cold", move, f"{move}.applied")
+        return {"own": integers([*map(signals.position, names)])}
 
     def describe(self, signals, section):
         return ()

@@ -85,6 +85,7 @@ class Actuator:
         at, feedback = self.at, self._believed(feedback)
         self.register = register = self._believed(register)
         tells = register.words == at.preset or self._near(register.value, feedback.value)
+        tells = tells and any(register.words)  # a write-only register reads 0 too
         tells = tells or not self.point.feedback or (at.readable and not register.words)
         at.readable = at.readable or bool(register.words)
         self.witness = register if tells else feedback
@@ -119,16 +120,17 @@ class Actuator:
         return ""
 
     def check_feedback(self, feedback: Reading, now_s: float, unbroken_s: float) -> str:
-        """Take the feedback's word. Say so if it has left the last move during a silence."""
+        """Take the feedback's word. Say so if it has left the last move, unseen or in a silence."""
         at = self.at
         self.witness = self._believed(feedback)
         if self.witness.quality != GOOD:
+            at.feedback_s = -math.inf
             return ""
         ends = (at.feedback, at.confirmed, at.offer[1] if at.offer else at.confirmed)
         after_silence, value = at.feedback_s < unbroken_s, self.witness.value
         at.feedback, at.feedback_s = value, now_s
         if after_silence and not self._near(value, min(max(value, min(ends)), max(ends))):
-            return f"its feedback has gone to {value:g} while the heartbeat stood still"
+            return f"its feedback has gone to {value:g} while gasctl was cut off"
         if at.offer and at.acknowledged_s < math.inf:
             at.confirmed, at.offer = at.offer[1], None
         return ""

@@ -43,6 +43,7 @@ class Alarms:
         self.journal = journal
         self.active: dict[str, Fault] = {}
         self.since_s: dict[str, float] = {}
+        self._bridged_since_s: dict[str, float] = {}  # an alarm may have begun as a harmless one
         self.acknowledged: set[str] = set()
         self.cleared: dict[str, tuple[str, float]] = {}  # unacknowledged: the cause, and when
 
@@ -58,6 +59,8 @@ class Alarms:
             self.since_s[name] = time_s
             self.cleared.pop(name, None)
         self.active = dict(faults)
+        bridged = (name for name, fault in faults.items() if fault.bridge_s < math.inf)
+        self._bridged_since_s = {n: self._bridged_since_s.get(n, time_s) for n in bridged}
 
     def acknowledge(self, names: Iterable[str], source: str) -> list[str]:
         """Note that somebody has seen these. Return those that were waiting for it."""
@@ -77,6 +80,7 @@ class Alarms:
     def unbridged(self, time_s: float, faults: Mapping[str, Fault]) -> str:
         """Describe one of these faults that has lasted too long."""
         for name, fault in faults.items():
-            if (lasted := time_s - self.since_s.get(name, time_s)) >= fault.bridge_s - 1e-6:
+            lasted = time_s - self._bridged_since_s.get(name, time_s)
+            if lasted >= fault.bridge_s - 1e-6:
                 return f"{name}: {fault.cause} for {lasted:g} s"
         return ""

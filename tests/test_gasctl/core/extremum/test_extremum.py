@@ -9,17 +9,17 @@ from array import array
 
 import numpy as np
 import pytest
-from gasctl.runtime.health import BlockHealth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from gasctl.core.extremum.arx import Arx
 from gasctl.record.schema import signal_table
+from gasctl.runtime.control.alarms import block_faults
 from support.hill import HOLD, Hill, hill_spec
 from support.machine import tool
 from support.plain import plain_source
-from support.specs import controller_of, image_of
+from support.specs import controller_of, image_of, views_for
 from support.tape import Tape
 
 NAN = math.nan
@@ -154,16 +154,16 @@ def failing(name, value):
     ids=["bad", "frozen", "saturated", "stuck", "stuck with noise", "reversed"],
 )
 def test_a_fault_teaches_nothing_and_raises_an_alarm(fault):
-    plant = hill()
-    health, alarms = BlockHealth(plant.controller), set()
+    views, alarms = views_for(hill_spec()), set()
+    plant = Hill(views[0].controller)
     for _ in range(200):
         plant.run(1, **fault)
-        alarms |= set(health.faults())
+        alarms |= set(block_faults(views, 1))
     assert plant.targets()[0] == 2
     assert alarms == {"search of b"}
     plant.run(150)
     assert plant.targets() == pytest.approx([0, 0], abs=0.1)
-    assert not health.faults()
+    assert not block_faults(views, 1)
 
 
 def test_an_unknown_applied_value_teaches_nothing():

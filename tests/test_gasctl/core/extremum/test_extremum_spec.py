@@ -1,9 +1,9 @@
 """What the designer makes of an `extremum` block's table, and how it sits among the others."""
 
 import pytest
-from gasctl.panel.held_back import held_back
 
 import gasctl
+from gasctl.blocks.active_limits import held_back
 from gasctl.core.image import Image
 from gasctl.panel.forecast.twin import Twin
 from support.hill import Hill, hill_spec
@@ -64,7 +64,7 @@ def test_the_operators_page_has_nothing_to_foresee():
     plant.run(10)
     snapshot = plant.controller.snapshot()
     assert twin.future(snapshot, bool) == {"time_s": [], "signals": {}}
-    assert held_back(twin.controller, twin.outlines, snapshot, bool) == {}
+    assert held_back(twin.views, snapshot, bool) == {}
 
 
 def test_it_can_search_the_setpoint_of_a_loop_below():

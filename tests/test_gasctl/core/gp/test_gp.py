@@ -6,14 +6,14 @@ import tomllib
 
 import numpy as np
 import pytest
-from gasctl.runtime.health import BlockHealth
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gasctl import InputError
+from gasctl.runtime.control.alarms import block_faults
 from support.machine import ROOT
 from support.maps import gp_spec
-from support.specs import controller_of, edited
+from support.specs import controller_of, edited, views_for
 
 GRID = [*itertools.product(np.linspace(0, 10, 6), repeat=2)]
 # Only u1 near 2 has been tried.
@@ -125,16 +125,14 @@ def test_an_input_with_a_minimum_flow_is_shut_or_beyond_it_without_offset():
 
 
 def test_where_no_input_is_within_the_cap_it_is_dropped_with_an_alarm():
-    controller = controller_of(
-        spec(STRIP, output={"setpoint": 3, "max_uncertainty": 0.3, "drift": 0.2})
-    )
-    health = BlockHealth(controller)
+    views = views_for(spec(STRIP, output={"setpoint": 3, "max_uncertainty": 0.3, "drift": 0.2}))
+    controller = views[0].controller
     controller.set("u1.min", 9)
     assert run(controller, 300)[-1, 2] == pytest.approx(3, abs=1e-3)
-    assert [*health.faults()] == ["map of b"]
+    assert [*block_faults(views, 1)] == ["map of b"]
     controller.set("u1.min", 0)
     run(controller, 1)
-    assert health.faults() == {}
+    assert block_faults(views, 1) == {}
 
 
 def test_a_measured_disturbance_is_met_before_it_shows():

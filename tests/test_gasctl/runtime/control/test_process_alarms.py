@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 
-import gasctl
-from gasctl.blocks import views_of
 from gasctl.blocks.variables import variables_of
-from gasctl.core.image import Image
 from gasctl.runtime.control.process_alarms import ProcessAlarms
 from support.bench import bench
 from support.rig import board_of, running, until
-from support.specs import edited, example, image_of
+from support.specs import edited, example, views_for
 
 NAN = float("nan")
 
@@ -19,8 +16,8 @@ def standing(values, alarm="limit of bed_temp", spec=(), board=(), signal="bed_t
     """Return the ticks at which an alarm stands."""
     tables = edited(example("two-by-two"), dict(spec))
     wired = board_of(edited(example("two-by-two", "board.toml"), dict(board)))
-    controller = gasctl.Controller(image := Image(image_of(tables), "image"))
-    alarms = ProcessAlarms(controller, variables_of(controller, views_of(image, controller)), wired)
+    controller = (views := views_for(tables))[0].controller
+    alarms = ProcessAlarms(controller, variables_of(controller, views), wired)
     ticks = []
     for k, value in enumerate(values):
         controller.put(signal, value)

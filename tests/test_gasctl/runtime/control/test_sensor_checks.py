@@ -5,7 +5,9 @@ import pytest
 
 from gasctl.fieldbus.board import Trust
 from gasctl.fieldbus.codec import Reading
+from gasctl.runtime.control.alarms import Alarms, Fault
 from gasctl.runtime.control.sensor_checks import SensorCheck
+from gasctl.runtime.journal import Journal
 from support.bench import bench, failures
 
 TEMP = "read/bed_temp"
@@ -111,3 +113,13 @@ def test_each_spike_is_caught_whichever_way_it_goes(jump):
 
 def test_a_sensor_may_return_from_maintenance_at_another_level():
     assert qualities(Trust(spike=1), [0, 0, 5], in_maintenance=[1])[-1] == "good"
+
+
+def test_a_bridge_begins_with_its_fault_and_not_with_an_older_alarm_of_that_name():
+    alarms = Alarms(Journal(quiet=True))
+    alarms.update({"air": Fault("its feedback does not follow the moves")}, 0)
+    alarms.update(lost := {"air": Fault("no reply", bridge_s=12)}, 100)
+    assert (alarms.unbridged(111, lost), alarms.unbridged(112, lost)) == (
+        "",
+        "air: no reply for 12 s",
+    )

@@ -31,7 +31,9 @@ def cold_flow(tmp_path, save):
     examples.copy_out("circulation-variance", tmp_path)
 
     def changed(changes=(), file="scenario.toml"):
-        return save(file, edited(tomllib.loads((folder / file).read_text("utf-8")), dict(changes)))
+        return save(
+            file, edited(tomllib.loads((tmp_path / file).read_text("utf-8")), dict(changes))
+        )
 
     return changed
 
