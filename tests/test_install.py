@@ -4,7 +4,6 @@ import os
 import shutil
 import site
 import sys
-import tomllib
 import venv
 
 import pytest
@@ -12,14 +11,12 @@ import pytest
 from support.machine import ROOT, output_of, tool
 
 
-def test_every_package_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
-    found = {
-        ".".join([name, *file.parent.relative_to(ROOT / folder).parts])
-        for name, folder in listed["package-dir"].items()
-        for file in (ROOT / folder).rglob("__init__.py")
-    }
-    assert found == set(listed["packages"])
+@pytest.mark.parametrize("root", ["firmware_py/gasctl", "tools/gasctl_tools"])
+def test_each_folder_is_a_package_that_the_build_finds_and_is_taken_in_at_a_glance(root):
+    for folder in {file.parent for file in (ROOT / root).rglob("*.py")}:
+        modules = {file.name for file in folder.glob("*.py")}
+        assert "__init__.py" in modules, folder
+        assert len(modules - {"__init__.py"}) <= 16, folder
 
 
 @pytest.mark.long

@@ -37,8 +37,6 @@ class Simulation:
         unseen = self.site.register == "write-only" and not self.site.plc_heartbeat
         if unseen and kind in ("PLC in local", "PLC stops"):
             return  # nothing on such a board can tell that
-        if self.site.register == "write-only" and kind == "PLC restarts":
-            end_s += self.site.scan_s + 1  # nor a restart that takes no time
         plant.catch_up()
         plant.until_s[kind] = max(plant.until_s[kind], end_s)
         self.clock.at(end_s - 1e-9, plant.catch_up)

@@ -168,15 +168,16 @@ class Actuator:
         """
         at = self.at
         if at.offer is None:
-            get, name = self.controller.get, self.point.name
+            get, name, codec = self.controller.get, self.point.name, self.point.codec
             flow = get(f"{name}.min_flow") if f"{name}.min_flow" in self.controller.positions else 0
-            step = max(self._max_step, flow + self.point.codec.count) if flow else self._max_step
-            last = self.register.value if at.junk is None else at.confirmed
+            step = max(self._max_step, flow + codec.count) if flow else self._max_step
+            exact = at.junk is not None or self.register.words == codec.encode(at.confirmed)
+            last = at.confirmed if exact else self.register.value
             low, high = last - step, last + step
             move = min(max(get(name), low), high)
             floors = [end for end in (low, get(f"{name}.min"), flow or low) if end <= move]
             ceilings = [end for end in (high, get(f"{name}.max")) if end >= move]
-            at.offer = move, self.point.codec.rounded(move, max(floors), min(ceilings))
+            at.offer = move, codec.rounded(move, max(floors), min(ceilings))
             at.acknowledged_s = math.inf
         return at.offer[1]
 
