@@ -1,7 +1,6 @@
 """Repeats on a confidence ellipsoid, and the examples of minimum-variance MPC."""
 
 import csv
-import tomllib
 
 import numpy as np
 import pytest
@@ -31,9 +30,7 @@ def cold_flow(tmp_path, save):
     examples.copy_out("circulation-variance", tmp_path)
 
     def changed(changes=(), file="scenario.toml"):
-        return save(
-            file, edited(tomllib.loads((tmp_path / file).read_text("utf-8")), dict(changes))
-        )
+        return save(file, edited(example("circulation-variance", file), dict(changes)))
 
     return changed
 
