@@ -28,8 +28,10 @@ class Referee:
         self.actuators = [name for name in SAFE if name in plant.points]
         self.names = {(p.device.unit, p.table, p.address): n for n, p in plant.points.items()}
         self.slack = 0.02 + (1.6 if self.site.register in ("feedback", "write-only") else 0)
-        if self.site.register == "write-only" and self.site.latch:
-            self.slack += STEP  # nothing shows that the latch has overwritten one move
+        restarts = any(kind == "PLC restarts" for _, kind, _ in day.incidents)
+        unseen_restart = restarts and not self.site.plc_heartbeat
+        if self.site.register == "write-only" and (self.site.latch or unseen_restart):
+            self.slack += STEP  # nothing shows that the PLC has overwritten one move
         self.last_move = None  # the request that carried it
         self._replies = defaultdict(lambda: deque(maxlen=12))  # for each read: when, and what
         self._read_s = defaultdict(lambda: -math.inf)  # when what gasctl has was true

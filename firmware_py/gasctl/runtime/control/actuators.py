@@ -21,6 +21,7 @@ FOLLOWS_WITHIN = 0.02
 KEEPS_WITHIN = 1e-3  # a PLC may round what it is given
 CRUMB = 1e-6  # a float with its words swapped is often this near to zero, and never on it
 SHOWS_WITHIN_S = 2.0  # a PLC or a gateway may show a written value only a little later
+STRAY_STEPS = 2  # a slow valve follows older moves, but no faster than they went
 UNREAD = Reading(math.nan, "not read yet")
 
 
@@ -108,6 +109,7 @@ class Actuator:
         if at.offer and not pending:
             at.in_force, at.confirmed, at.offer, at.junk = *at.offer, None, None
         elif start is not None and self._holds(start):
+            at.start = start if self._holds(at.confirmed) else None  # it is put back only once
             at.in_force, at.confirmed, at.offer = start, start, None
         elif not self._holds(at.confirmed):
             return f"its register holds {shown:g}, which gasctl has not written"
@@ -120,7 +122,7 @@ class Actuator:
         return ""
 
     def check_feedback(self, feedback: Reading, now_s: float, unbroken_s: float) -> str:
-        """Take the feedback's word. Say so if it has left the last move, unseen or in a silence."""
+        """Take the feedback's word. Say so if it has jumped, or left the last move in a silence."""
         at = self.at
         self.witness = self._believed(feedback)
         if self.witness.quality != GOOD:
@@ -129,10 +131,15 @@ class Actuator:
         ends = (at.feedback, at.confirmed, at.offer[1] if at.offer else at.confirmed)
         after_silence, value = at.feedback_s < unbroken_s, self.witness.value
         at.feedback, at.feedback_s = value, now_s
-        if after_silence and not self._near(value, min(max(value, min(ends)), max(ends))):
+        stray = max(min(ends) - value, value - max(ends)) - FOLLOWS_WITHIN * self._width
+        if after_silence and stray > 0:
             return f"its feedback has gone to {value:g} while gasctl was cut off"
+        if stray > STRAY_STEPS * self._max_step:
+            return f"its feedback has jumped to {value:g}, away from gasctl's moves"
         if at.offer and at.acknowledged_s < math.inf:
             at.confirmed, at.offer = at.offer[1], None
+        if after_silence and not at.offer:  # the PLC may have missed that move, so repeat it
+            at.offer, at.acknowledged_s = (at.in_force, at.confirmed), math.inf
         return ""
 
     def is_safe(self, register: Reading) -> bool:

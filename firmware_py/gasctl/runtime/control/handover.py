@@ -70,6 +70,7 @@ class HandOver:
         self.still_s = 0.0  # for how long the PLC's heartbeat has stood still
         self._since_s = NEVER  # when the stage began, or while watching, the last beat was seen
         self._beaten_s = NEVER if has_heartbeat else math.inf
+        self._unanswered_s = math.inf
         self._looking_s = self._looked_s = self._revived_s = NEVER
         self._durations_s = deque([SILENCE_S], maxlen=8)
         self._seen: Seen | None = None
@@ -114,7 +115,13 @@ class HandOver:
         if self.silent(acknowledged_s):  # until this beat, the PLC was free to move the plant
             self._looking_s = self._looked_s = NEVER
             self._revived_s = acknowledged_s
-        self._beaten_s = max(self._beaten_s, sent_s)
+        else:
+            sent_s = min(sent_s, self._unanswered_s)
+        self._beaten_s, self._unanswered_s = max(self._beaten_s, sent_s), math.inf
+
+    def unanswered(self, sent_s: float) -> None:
+        """Note a beat without a reply. The next reply may be a late one to this, as all are alike."""
+        self._unanswered_s = min(self._unanswered_s, sent_s)
 
     def claimed(self, now_s: float) -> None:
         self._enter(Stage.CLAIMING, now_s)

@@ -132,6 +132,8 @@ class Handshake:
         if HEARTBEAT in wired and HEARTBEAT not in failed:
             self.heartbeat.acknowledged(wired[HEARTBEAT])
             self.state.beaten(changed_s, self.master.now())
+        elif failed.get(HEARTBEAT, TOO_LATE) != TOO_LATE:
+            self.state.unanswered(changed_s)
         return failed
 
     def beat(self) -> str:
