@@ -29,8 +29,7 @@ class Referee:
         self.names = {(p.device.unit, p.table, p.address): n for n, p in plant.points.items()}
         self.slack = 0.02 + (1.6 if self.site.register in ("feedback", "write-only") else 0)
         restarts = any(kind == "PLC restarts" for _, kind, _ in day.incidents)
-        unseen_restart = restarts and not self.site.plc_heartbeat
-        if self.site.register == "write-only" and (self.site.latch or unseen_restart):
+        if self.site.register == "write-only" and restarts and not self.site.plc_heartbeat:
             self.slack += STEP  # nothing shows that the PLC has overwritten one move
         self.last_move = None  # the request that carried it
         self._replies = defaultdict(lambda: deque(maxlen=12))  # for each read: when, and what

@@ -109,7 +109,7 @@ class Actuator:
         if at.offer and not pending:
             at.in_force, at.confirmed, at.offer, at.junk = *at.offer, None, None
         elif start is not None and self._holds(start):
-            at.start = start if self._holds(at.confirmed) else None  # it is put back only once
+            at.start = at.start if self._holds(at.confirmed) else None  # it is put back only once
             at.in_force, at.confirmed, at.offer = start, start, None
         elif not self._holds(at.confirmed):
             return f"its register holds {shown:g}, which gasctl has not written"
@@ -138,7 +138,8 @@ class Actuator:
             return f"its feedback has jumped to {value:g}, away from gasctl's moves"
         if at.offer and at.acknowledged_s < math.inf:
             at.confirmed, at.offer = at.offer[1], None
-        if after_silence and not at.offer:  # the PLC may have missed that move, so repeat it
+        early = at.acknowledged_s - at.first_move_s < SCAN_S
+        if (after_silence or early) and not at.offer:  # the PLC may have missed it, so repeat it
             at.offer, at.acknowledged_s = (at.in_force, at.confirmed), math.inf
         return ""
 
