@@ -84,7 +84,7 @@ class Simulation:
         if not box.in_auto():
             self._valves = set()
             box.jobs.append(partial(box.ask, Mode.AUTO))
-        together = (site.layout, site.function) != ("adjacent", 16) or (moved and moved.count == 3)
+        together = (site.layout, site.function) != ("adjacent", 16) or (moved and moved.count > 1)
         if moved and self.plant.plc.following and together:
             self._valves.add(self.plant.plc.outputs["valve"])
         self.over = box.stopping = len(self._valves) > 2

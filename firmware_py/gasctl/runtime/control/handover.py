@@ -69,6 +69,7 @@ class HandOver:
         self.evidence: dict[str, str] = {}
         self.still_s = 0.0  # for how long the PLC's heartbeat has stood still
         self._since_s = NEVER  # when the stage began, or while watching, the last beat was seen
+        self._has_heartbeat = has_heartbeat
         self._beaten_s = NEVER if has_heartbeat else math.inf
         self._unanswered_s = math.inf
         self._looking_s = self._looked_s = self._revived_s = NEVER
@@ -172,9 +173,11 @@ class HandOver:
     def _watch(self, now_s: float, seen: Seen, before: Seen | None) -> None:
         if before is None or seen.heartbeat != before.heartbeat:
             self._since_s, self.rival = now_s, before is not None
-        patience_s = WATCHDOG_S if seen.in_control or self.rival else BEAT_GAP_S
-        unused = not (seen.heartbeat or seen.in_control or self.rival)
-        if unused or seen.heartbeat is None or self._looked_s - self._since_s >= patience_s:
+        refused = self._has_heartbeat and seen.heartbeat is None  # which may pass
+        doubtful = seen.in_control or self.rival or refused
+        patience_s = WATCHDOG_S if doubtful else BEAT_GAP_S
+        unused = not (self._has_heartbeat and (seen.heartbeat or doubtful))
+        if unused or self._looked_s - self._since_s >= patience_s:
             self._enter(Stage.RELEASING if seen.in_control else Stage.STANDING_BY, NEVER)
             self.rival = False
 

@@ -198,7 +198,10 @@ class Handshake:
         state, now_s = self.state, self.master.now()
         values = {n: v for n, v in reports.items() if self.may_touch(self.board.writes[n].device)}
         moves = self.actuators.moves(done) if self.in_auto and state.may_move(now_s) else {}
-        if self._carriers and self._carriers <= moves.keys():
+        # After the first move, `in_control` is left alone, or it could hide a restart of the PLC.
+        first = any(self.actuators.each[name].at.first_move_s == math.inf for name in moves)
+        repeats = first or IN_CONTROL not in self._readable
+        if repeats and self._carriers and self._carriers <= moves.keys():
             values[IN_CONTROL] = 1.0
         elif not self.in_auto and state.stage is Stage.STANDING_BY and state.may_write(now_s):
             values[IN_CONTROL] = 0.0
