@@ -80,7 +80,7 @@ class TcpLine:
         if not permit():
             raise BusError(TOO_LATE)
         try:
-            return request.answer(self._transact(frame, request.unit))
+            words = request.answer(self._transact(frame, request.unit))
         except RefusedError as error:
             if error.silent:  # The gateway has given up, but the unit may yet answer.
                 self._await(request, bytes([request.unit]))
@@ -89,6 +89,9 @@ class TcpLine:
             self.close()
             self._await(request, ANY_UNIT)
             raise BusError(NO_CONNECTION if isinstance(error, OSError) else str(error)) from None
+        if any(late.until > self.clock.monotonic() for late in self._alike(request)):
+            self._await(request, ANY_UNIT)  # that may have been the late one, with this one to come
+        return words
 
     def _await(self, request: Request, unit: bytes) -> None:
         start, length = request.reply_shape()

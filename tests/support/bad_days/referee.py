@@ -36,16 +36,14 @@ class Referee:
         self._read_s = defaultdict(lambda: -math.inf)  # when what gasctl has was true
         self._moved_s = dict.fromkeys(self.actuators, -math.inf)  # by somebody else
         self._own = {name: deque(maxlen=3) for name in self.actuators}
-        self._beat_s = self._silence_ended_s = self._stall_ended_s = self._claimed_s = (
-            self._rival_s
-        ) = -math.inf
+        self._beat_s = self._silence_ended_s = self._stall_ended_s = self._claimed_s = -math.inf
         self._unseen_beats, self._seen_beats, self._held_s = 0, 0, 0.0
         # A lone beat may still go out during the look that finds another master.
         self._rival_counts, self._rival_seen, self._rival_known = set(), False, False
         self._standby, self._told = False, {}
         self._moves_in_dark = set()
         self._ticks, self._in_moment = set(), False  # of the moves since the last scan
-        self._followed = self._made_safe = False
+        self._followed = self._made_safe = self._held_open = False
         self.new_wish()
 
     def breach(self, rule, what):
@@ -82,7 +80,7 @@ class Referee:
         if self.plant.rival_since_s == self.clock.time:
             self._rival_counts, self._rival_seen, self._rival_known = set(), False, False
             self._standby = self.silent()
-        self._rival_s = self.clock.time
+        self._held_open = True
         self.moved_by_others("valve")
         self._rival_counts.add(self.plant["heartbeat"])
         self._beat()
@@ -198,7 +196,8 @@ class Referee:
         if not plc.following and after != before:
             self.moved_by_others("valve")
         # The latch cannot tell whose write it is, so another master holds it open.
-        latched = self.site.latch and self.clock.time > self._rival_s + self.site.watchdog_s + 1
+        latched = self.site.latch and not self._held_open
+        self._held_open &= plc.following
         excused = self._made_safe or (self._in_moment and not latched)
         if (
             plc.following

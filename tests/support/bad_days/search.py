@@ -69,7 +69,7 @@ class Simulation:
             box.jobs.append(getattr(box, kind))
 
     def _calm_down(self):
-        self.calm_s = self.clock.time
+        self.calm_s = max(self.clock.time, self.wire.free_s)  # a gateway may have a backlog
 
     def _tick_done(self):
         """Once all is well again, ask for auto, and end the day when the valve follows gasctl."""

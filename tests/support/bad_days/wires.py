@@ -78,7 +78,7 @@ class Wire:
         self.stall_s = self.stall_in_send_s = self.out_until_s = 0.0
         self._serial = site.bus == "rtu"
         self._connection, self._connections = None, itertools.count()
-        self._newest, self._arrived, self._free_s = b"", b"", 0.0
+        self._newest, self._arrived, self.free_s = b"", b"", 0.0
 
     def _stall(self):
         if self.stall_s and self.dice.random() < 0.3:
@@ -133,22 +133,22 @@ class Wire:
     def _arrive(self, connection, head, pdu, request, ticket, fault, size):
         site, now = self.site, self.clock.time
         answer = partial(self._answer, connection, head, fault)
-        if self._serial and now < self._free_s:  # a busy device does not listen
+        if self._serial and now < self.free_s:  # a busy device does not listen
             return
-        start_s = max(now, self._free_s)
+        start_s = max(now, self.free_s)
         if not self.plant.is_on(request.unit):
             if site.bus == "gateway":
-                self._free_s = start_s + site.gateway_s
+                self.free_s = start_s + site.gateway_s
                 self.referee.gateway_waits(request.unit)
                 if site.gateway_tells:
-                    self.clock.at(self._free_s, partial(answer, bytes([pdu[0] | 0x80, 11])))
+                    self.clock.at(self.free_s, partial(answer, bytes([pdu[0] | 0x80, 11])))
             return
         # No master can tell a reply that is over six timeouts late, where replies have no label.
         labelled, longest_s = site.bus in ("tcp", "gateway"), 4 * site.timeout_s
         if fault == "late request":
             start_s += size if labelled else min(size, longest_s)
         late_s = self.dice.uniform(site.timeout_s, longest_s) if fault == "late reply" else 0.0
-        self._free_s = start_s + site.latency_s / 2
+        self.free_s = start_s + site.latency_s / 2
         if not labelled and start_s + site.latency_s + late_s > now + 5.9 * site.timeout_s:
             answer = bool  # the reply is lost
 
@@ -157,7 +157,7 @@ class Wire:
                 reply = reply_to(request, pdu, partial(self.plant.serve, ticket=ticket))
                 self.clock.at(self.clock.time + site.latency_s / 2 + late_s, partial(answer, reply))
 
-        self.clock.at(self._free_s, serve)
+        self.clock.at(self.free_s, serve)
 
     def _answer(self, connection, head, fault, pdu):
         if self.site.bus == "converter":

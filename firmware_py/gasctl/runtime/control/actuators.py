@@ -249,9 +249,9 @@ class Actuators:
         return moved
 
     def command(self) -> None:
-        """Expect nothing but gasctl's moves in each register, from its first good reading on."""
+        """Expect nothing but gasctl's moves in each register, from its last good reading on."""
         for one in self.each.values():
-            one.at.commanded = one.at.commanded or one.witness.quality == GOOD
+            one.at.commanded = True
 
     def let_go(self) -> None:
         for one in self.each.values():

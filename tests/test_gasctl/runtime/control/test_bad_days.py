@@ -32,7 +32,10 @@ def test_no_rule_is_breached(first):
     assert not stories, "\n".join(stories)
 
 
-@pytest.mark.parametrize("seed", [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005532])
+@pytest.mark.parametrize(
+    "seed",
+    [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005532, 5000478, 5007142],
+)
 def test_days_of_a_rare_kind_breach_no_rule(seed):
     assert story_of(seed) == ""
 
