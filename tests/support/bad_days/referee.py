@@ -28,8 +28,8 @@ class Referee:
         self.actuators = [name for name in SAFE if name in plant.points]
         self.names = {(p.device.unit, p.table, p.address): n for n, p in plant.points.items()}
         self.slack = 0.02 + (1.6 if self.site.register in ("feedback", "write-only") else 0)
-        restarts = any(kind == "PLC restarts" for _, kind, _ in day.incidents)
-        if self.site.register == "write-only" and restarts and not self.site.plc_heartbeat:
+        lets_go = any(kind in ("PLC restarts", "enable at 0") for _, kind, _ in day.incidents)
+        if self.site.register == "write-only" and lets_go and not self.site.plc_heartbeat:
             self.slack += STEP  # nothing shows that the PLC has overwritten one move
         self.last_move = None  # the request that carried it
         self._replies = defaultdict(lambda: deque(maxlen=12))  # for each read: when, and what

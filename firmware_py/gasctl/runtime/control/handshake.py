@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 from gasctl.fieldbus.board import Device
 from gasctl.fieldbus.codec import GOOD, Reading
@@ -49,7 +48,7 @@ class Handshake:
         self._poll = Poll([*actuators.registers, *points])
         self._readable: set[str] = set()
         self._causes: dict[str, str] = {}
-        self._beating = False
+        self._beating, self._last_beat = False, math.nan
         together = ({p.name for p in group} for group in write_groups(board.writes.values()))
         beside = next((names for names in together if IN_CONTROL in names), set())
         self._carriers = beside & actuators.each.keys()  # whose request also has `in_control`
@@ -128,9 +127,16 @@ class Handshake:
     def _write(self, values: Mapping[str, float]) -> dict[str, str]:
         changed_s = self.heartbeat.changed_s
         wired = {name: value for name, value in values.items() if name in self.board.writes}
-        failed = self.writer.write(wired, self.time_s, partial(self._permits, wired))
+
+        def permit(group: Group) -> bool:
+            if (allowed := self._permits(wired, group)) and any(p.name == HEARTBEAT for p in group):
+                self._last_beat = wired[HEARTBEAT]
+            return allowed
+
+        failed = self.writer.write(wired, self.time_s, permit)
         if HEARTBEAT in wired and HEARTBEAT not in failed:
-            self.heartbeat.acknowledged(wired[HEARTBEAT])
+            if wired[HEARTBEAT] == self._last_beat:  # else another went out during a later request
+                self.heartbeat.acknowledged(wired[HEARTBEAT])
             self.state.beaten(changed_s, self.master.now())
         elif failed.get(HEARTBEAT, TOO_LATE) != TOO_LATE:
             self.state.unanswered(changed_s)

@@ -18,6 +18,8 @@ from support.bad_days.search import breach_on, shrunk, story_of
 from support.bad_days.story import Day, Incident, Site, draw_day
 
 BATCH = 50
+HARD_DAYS = [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005532, 5000478]
+HARD_DAYS += [5007142, 6008260]
 
 
 @pytest.mark.parametrize(
@@ -32,10 +34,7 @@ def test_no_rule_is_breached(first):
     assert not stories, "\n".join(stories)
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005532, 5000478, 5007142],
-)
+@pytest.mark.parametrize("seed", HARD_DAYS)
 def test_days_of_a_rare_kind_breach_no_rule(seed):
     assert story_of(seed) == ""
 
