@@ -181,6 +181,9 @@ class Referee:
                 self._own[name].append(values[name])
             elif min(abs(values[name] - own) for own in self._own[name] or [values[name]]) > 0.1:
                 self._evidence = f"it has read {name} = {values[name]:g}"
+            elif values[name] in self._own[name]:  # it is the newest again if the PLC puts it back
+                self._own[name].remove(values[name])
+                self._own[name].append(values[name])
         told = {name: values[name] for name in ("in_control", "plc.following") if name in values}
         self._told |= told
         if self._confirmed and not all(told.values()):

@@ -91,9 +91,10 @@ class Actuator:
         at.readable = at.readable or bool(register.words)
         self.witness = register if tells else feedback
         at.junk, at.offer = None if tells else register.words, None
-        at.feedback, at.feedback_s = feedback.value, now_s
         if self.witness.quality == GOOD:
             at.in_force = at.confirmed = self.witness.value
+        seen = feedback.quality == GOOD
+        at.feedback, at.feedback_s = (feedback.value, now_s) if seen else (at.confirmed, -math.inf)
         at.start, at.first_move_s = at.confirmed, math.inf
         self.writer.forget(self.point.name)
 

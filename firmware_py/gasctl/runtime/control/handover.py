@@ -121,7 +121,7 @@ class HandOver:
         self._beaten_s, self._unanswered_s = max(self._beaten_s, sent_s), math.inf
 
     def unanswered(self, sent_s: float) -> None:
-        """Note a beat without a reply. The next reply may be a late one to this, as all are alike."""
+        """Note a beat without a reply. All replies are alike, so the next may be to this one."""
         self._unanswered_s = min(self._unanswered_s, sent_s)
 
     def claimed(self, now_s: float) -> None:

@@ -19,7 +19,7 @@ from support.bad_days.story import Day, Incident, Site, draw_day
 
 BATCH = 50
 HARD_DAYS = [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005532, 5000478]
-HARD_DAYS += [5007142, 6008260]
+HARD_DAYS += [5007142, 6008260, 7000208, 7002710]
 
 
 @pytest.mark.parametrize(
