@@ -55,7 +55,10 @@ class Plant:
                 self.registers.put(self.points["valve"], self._by_hand["valve"])
                 self.referee.moved_by_others("valve")
             before, self._by_hand = self.plc.outputs["valve"], {}
+            written = self["valve"]
             self.plc.scan((scan - self._scans) * self.site.scan_s)
+            if not self.plc.following and self["valve"] != written:
+                self.referee.moved_by_others("valve")
             self._scans = scan
             if self.plc.running:
                 self.put("enable", not self.has("enable at 0"))
