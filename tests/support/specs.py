@@ -63,6 +63,12 @@ def single_loop(path, u=(), y=(), **block):
     )
 
 
+def tuned_loop(path, u=(), y=(), **block):
+    """Return the same in format 2, with a valve of 0 to 100 and nothing about its tuning."""
+    tables = single_loop(path, {"nominal": 50, "min": 0, "max": 100, **dict(u)}, y, **block)
+    return edited(tables, {"format": 2} | ({} if "horizon" in block else {"block/b/horizon": None}))
+
+
 def pid_spec(period_s=1, **block):
     return spec_of({"kind": "pid", **block}, period_s)
 

@@ -20,7 +20,7 @@ from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.scenario.reader import read_root, read_scenarios
 from support.machine import ROOT, output_of
 from support.maps import gp_spec
-from support.specs import example, image_of
+from support.specs import example, image_of, spec_of
 
 # The gasifier far from its setpoints, so that limits come and go.
 FAR_OFF = {
@@ -37,7 +37,7 @@ FAR_OFF = {
     "circulation": 3.5,
 }
 SHORT_TICKS = 400  # past the gasifier's first change of setpoint
-BRIEF = ("gasifier-mpc", "circulation", "downdraft")  # these get fewer
+BRIEF = ("gasifier-auto", "gasifier-mpc", "circulation", "downdraft")  # these get fewer
 # Every example, or each controller that it compares and that is not borrowed from another.
 CONTROLLERS = [
     f"{name}/{controller}".rstrip("/")
@@ -116,6 +116,32 @@ def rough_tape():
     for tick, row in enumerate(noise * list(FAR_OFF.values())):
         seen = dict(zip(FAR_OFF, row, strict=True))
         tape.step(seen | ({"gasifier_temp": None} if 10 <= tick < 14 else {}))
+    return tape
+
+
+@functools.cache
+def tuned_tape():
+    """Return a tape of format 2: a setpoint out of reach, a gap, and lost sensors."""
+    model = {"states": ["p", "v", "t"], "inputs": ["force", "heat"], "outputs": ["p", "v", "t"]}
+    model |= {"A": [[0, 1, 0], [0, 0, 0], [0, 0, -0.1]], "B": [[0, 0], [1, 0], [0, 0.1]]}
+    block = {
+        "state_space": {**model, "C": np.eye(3).tolist()},
+        "inputs": {
+            "force": {"nominal": 0, "min": -1, "max": 1},
+            "heat": {"nominal": 10, "min": 0, "max": 20, "min_flow": 5},
+        },
+        "outputs": {
+            "p": {"nominal": 0, "setpoint": 0},
+            "v": {"nominal": 0},
+            "t": {"nominal": 10, "setpoint": 3.5, "max": 4},
+        },
+    }
+    tape = Tape(image_of({**spec_of(block), "format": 2}))
+    for tick, (p, v) in enumerate(np.random.default_rng(0).normal(0, 0.01, (30, 2))):
+        tape.set("t.setpoint", 3.5 if tick < 20 else 30)
+        tape.set("t.max", 4 if tick < 20 else 15)
+        seen = {"p": p, "v": v, "t": tape.get("t.estimate")}
+        tape.step(seen | {{5: "p", 6: "v", 7: "v"}.get(tick, "t"): None})
     return tape
 
 

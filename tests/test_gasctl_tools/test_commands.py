@@ -69,5 +69,5 @@ def test_a_cut_image_is_refused_by_name(command, save, bed_image):
 def test_design_warns_of_a_value_that_its_limits_rule_out(command, save, changes, warning):
     spec = save("spec.toml", edited(example("two-by-two"), changes))
     status, output, _ = command("design", spec, "-o", spec.with_suffix(".gci"))
-    assert (status, "Warning" in output) == (0, bool(warning))
+    assert (status, "The limit wins" in output) == (0, bool(warning))
     assert warning in output

@@ -18,6 +18,7 @@ TESTED_ON_THEIR_OWN = (
     "circulation-variance/scenario.toml",
     "gasifier/bad-day.toml",
     "gasifier/variance-scenario.toml",
+    "gasifier-comparison/scenario.toml",
     "gasifier-comparison/spread.toml",
     "metc-pressure/scenario.toml",
     "step-test/control.toml",
@@ -53,6 +54,19 @@ def test_every_example_meets_its_expectations(name, file, command, tmp_path):
 def errors_of(result, output):
     scores = {name: own["scores"] for name, own in result["controllers"].items()}
     return {name: own[output]["integrated_error"] for name, own in scores.items()}
+
+
+@pytest.mark.long
+def test_the_self_tuned_gasifier_is_far_ahead_of_the_pid_loops(command, tmp_path):
+    result = result_of(command, "sim", "gasifier-comparison", "scenario.toml", tmp_path)
+    assert failures(result) == []
+    auto, pid = (result["controllers"][name]["scores"] for name in ("auto", "pid"))
+    for signal, score, share in (
+        ("gasifier_temp", "integrated_error", 0.6),
+        ("oil", "travel", 0.6),
+        ("product_gas", "integrated_error", 1.0),
+    ):
+        assert auto[signal][score] <= share * pid[signal][score]
 
 
 def test_over_the_wire_dmc_holds_the_temperature_better_than_two_pid_loops(command, tmp_path):
@@ -132,5 +146,5 @@ def test_the_gasifiers_controllers_cope_with_a_plant_that_differs(save, tmp_path
     status, result, _ = bench("sim", save("spread.toml", once), tmp_path / "out")
     assert (status, [own["repeat"]["count"] for own in result["controllers"].values()]) == (
         0,
-        [1] * 3,
+        [1] * 4,
     )

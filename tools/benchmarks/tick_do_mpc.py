@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.design.mpc.prediction import Prediction, predict
+from gasctl_tools.design.mpc.prediction import Prediction, input_cost, predict
 from gasctl_tools.design.mpc.variables import MpcSpec, Output
 from gasctl_tools.design.variables import Bounded
 
@@ -92,7 +92,7 @@ class DoMpcPlan:
         model = self.mpc.model
         of_state = casadi.sumsqr(_sparse(prediction.state_cost[:, : self.states]) @ model.x["x"])
         away = model.u["u"] - model.p["targets"][: len(self.spec.inputs)]
-        of_input = casadi.sumsqr(_sparse(prediction.input_cost) @ away)
+        of_input = casadi.sumsqr(_sparse(input_cost(self.spec)) @ away)
         of_state *= model.tvp["state_weight"]
         self.mpc.set_objective(
             mterm=of_state, lterm=of_state + model.tvp["input_weight"] * of_input

@@ -21,7 +21,7 @@ from gasctl_tools.design.mpc.block import MpcBlock
 from gasctl_tools.design.mpc.estimator import design_estimator
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.mpc.process import steady_gain
-from gasctl_tools.design.mpc.target import target_program
+from gasctl_tools.design.mpc.target import row_bounds, target_program
 from gasctl_tools.design.qp import Program
 from gasctl_tools.design.signals import SignalTable
 from gasctl_tools.design.spec import Spec
@@ -104,7 +104,7 @@ class NumpyBlock:
         self._design_filter(block, signals, estimate, drives, seen[-len(spec.outputs) :], one)
 
         theta = np.vstack([estimate, given])[: target.f.shape[1]]
-        self._design_target(target, indices([row.bounds for row in target_rows]), theta, given)
+        self._design_target(target, indices(row_bounds(target_rows, givens).T), theta, given)
 
         aim, rest = np.split(target.result @ np.vstack([steady, theta]), [len(spec.quantities)])
         self.to_theta = np.vstack([aim, estimate[: len(rest)] - rest, last - aim[:inputs]])

@@ -28,7 +28,7 @@ def seed_images() -> Iterator[tuple[str, bytes]]:
         yield name, (image := design(parse_spec(text, name)))
         tables = tomllib.loads(text)
         for block in tables["block"].values():
-            if block.get("moves", 0) > 10:
+            if block["kind"] == "mpc" and block.get("moves", 11 * (tables["format"] > 1)) > 10:
                 block |= {"horizon": 4, "moves": 2}
         if tables != tomllib.loads(text):
             yield f"{name}-short", (image := design(parse_spec(tomli_w.dumps(tables), name)))

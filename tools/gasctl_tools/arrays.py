@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Matrix: TypeAlias = NDArray[np.float64]
+Response: TypeAlias = NDArray[np.complex128]  # at each of some frequencies, on the first axis
 
 
 def doubles(values: ArrayLike) -> Matrix:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +18,10 @@ from gasctl_tools.fit.greybox import command as calibrate_command
 from gasctl_tools.fit.linear import command as identify_command
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from gasctl.commands.parsers import Commands
+    from gasctl_tools.design.margins.verdict import Verdict
 
 
 def _init(args: argparse.Namespace) -> int:
@@ -32,28 +36,61 @@ def _init(args: argparse.Namespace) -> int:
     return 0
 
 
+def _check_review(args: argparse.Namespace, *others: Path) -> None:
+    if args.review:
+        from gasctl_tools.reporting.own_files import check_targets
+
+        if args.review.suffix.lower() != ".html" or args.review in others:
+            Place(str(args.review)).refuse("--review names a web page", "Call it NAME.html.")
+        check_targets([args.review], {}, "design", force=None)
+
+
+def _review(args: argparse.Namespace, source: Path, verdicts: Sequence[Verdict]) -> None:
+    if args.review:
+        from gasctl_tools.review.page import review
+
+        write_files({args.review: review(source.name, verdicts)})
+        print(f"Review: {args.review.absolute()}")
+
+
 def _design(args: argparse.Namespace) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; the matrices are small
     from gasctl_tools.design.image import design
+    from gasctl_tools.design.margins.verdict import verdicts_on
     from gasctl_tools.design.spec import oddities, read_spec
+    from gasctl_tools.design.tuning.upgrade import what_format_2_gains
 
     spec = read_spec(args.spec)
     check_writable(args.output)
     if args.output.suffix == ".toml" or (args.output.exists() and args.output.samefile(args.spec)):
         Place(str(args.output)).refuse("-o names a source file", "Call the image NAME.gci.")
+    _check_review(args, args.spec, args.output)
     for oddity in oddities(spec):
         print(f"Warning: {oddity}")
     image = design(spec)
     write_files({args.output: image})
+    for verdict in (verdicts := verdicts_on(spec)):
+        print(*verdict.lines(), sep="\n")
+    for remark in what_format_2_gains(spec, verdicts):
+        print(remark)
     print(f"wrote {args.output} ({len(image):,} bytes); its self-test passed")
+    _review(args, args.spec, verdicts)
     return 0
 
 
 def _inspect(args: argparse.Namespace) -> int:
     from gasctl.core.image import read_image
+    from gasctl_tools.design.image import spec_of
+    from gasctl_tools.design.margins.verdict import verdicts_on
     from gasctl_tools.design.summary import summarise
 
     image = read_image(args.image)
-    print(image.spec_text() if args.spec else summarise(image), end="")
+    if args.spec:
+        print(image.spec_text(), end="")
+        return 0
+    _check_review(args, args.image)
+    print(summarise(image), end="")
+    _review(args, args.image, verdicts_on(spec_of(image)) if args.review else [])
     return 0
 
 
@@ -71,11 +108,15 @@ def register(commands: Commands) -> None:
     design = commands.add_parser("design", help="turn a spec into an image")
     design.add_argument("spec", type=Path, metavar="SPEC")
     design.add_argument("-o", "--output", type=Path, required=True, metavar="IMAGE")
+    about = "write a page with the margins, and responses on the model and on wrong ones"
+    design.add_argument("--review", type=Path, metavar="PAGE", help=about)
     design.set_defaults(action=_design)
 
     inspect = commands.add_parser("inspect", help="show what an image holds")
     inspect.add_argument("image", type=Path, metavar="IMAGE")
-    inspect.add_argument("--spec", action="store_true", help="print the spec that it was made from")
+    shown = inspect.add_mutually_exclusive_group()
+    shown.add_argument("--spec", action="store_true", help="print the spec that it was made from")
+    shown.add_argument("--review", type=Path, metavar="PAGE", help=about)
     inspect.set_defaults(action=_inspect)
 
     bench_command.register(commands)

@@ -22,6 +22,9 @@ cdef class Kalman:
     cdef readonly Py_ssize_t states, outputs, inputs
     cdef readonly long long saturations
     cdef FixedMatrix transition, sensing, gain
+    cdef bint coupled
+    cdef list gains
+    cdef int[::1] losses
     cdef double[::1] units
     cdef int[::1] counts, next_counts, innovation
     cdef readonly double[::1] taps, measured, state, fitted
@@ -32,12 +35,15 @@ cdef class Kalman:
     @cython.locals(scaled=double, count=int)
     cdef int quantise(self, double value, Py_ssize_t position) noexcept
 
-    @cython.locals(i=Py_ssize_t)
+    @cython.locals(i=Py_ssize_t, gain=FixedMatrix)
     cdef void adopt(self) noexcept
 
     @cython.locals(i=Py_ssize_t, j=Py_ssize_t, states=Py_ssize_t, first_disturbance=Py_ssize_t,
-                   change=cython.longlong, seen=cython.longlong)
+                   change=cython.longlong, seen=cython.longlong, gain=FixedMatrix, coupled=bint)
     cpdef void update(self) noexcept
+
+    @cython.locals(i=Py_ssize_t, k=Py_ssize_t, lost=int)
+    cdef FixedMatrix gain_for_losses(self)
 
     @cython.locals(i=Py_ssize_t, unit=double)
     cdef void publish(self) noexcept

@@ -21,7 +21,7 @@ def _rows(values: Sequence[float], width: int) -> list[Sequence[float]]:
 
 
 def _horizon(table: Mapping[str, Any], period_s: float) -> int:
-    """Return it in periods. The matrices no longer show it, but the spec does."""
+    """Return it in periods. An image of format 1 has it only in its spec."""
     try:
         horizon = table["horizon"]
         if isinstance(horizon, list):
@@ -43,6 +43,8 @@ class MpcView(View):
             Symptom(signal, alarm, lambda _: SATURATED, check, may_be_meant=False, counts=True)
         )
         self.horizon = _horizon(table, self.controller.period_s)
+        if section.has("horizon_ticks"):
+            self.horizon = section.size("horizon_ticks", 1, MAX_HORIZON)
         self.flags = positions(section, "flag_signals")
         self.manual_values = positions(section, "inputs/value_signals")
         self.flows = positions(section, "inputs/flow_givens")

@@ -18,7 +18,7 @@ from binascii import crc32
 from gasctl.core.errors import InputError
 
 MAGIC = b"\x89GCI\r\n\x1a\n"
-FORMAT = 1
+FORMAT = 2
 PREFIX_BYTES = 20
 MAX_BYTES = 64 * 1024 * 1024
 MAX_HEADER_BYTES = 1024 * 1024
@@ -121,6 +121,7 @@ class Image:
             raise self.damaged("header", "has an impossible format or length")
         if header_bytes > MAX_HEADER_BYTES:
             raise self.damaged("header", f"exceeds the limit of {MAX_HEADER_BYTES} bytes")
+        self.format = int(version)
         return int(header_bytes)
 
     def _check_layout(self) -> None:
@@ -201,6 +202,10 @@ class Section:
     def part(self, name: str) -> "Section":
         """Return the section one level down."""
         return Section(self.image, self.prefix + name + "/")
+
+    def has(self, name: str) -> bool:
+        """Say whether there is an array that only some images have."""
+        return self.prefix + name in self.image.header["arrays"]
 
     def require(self, holds: bool, name: str, cause: str) -> None:
         """Refuse the image unless a condition on the array `name` holds."""

@@ -4,6 +4,8 @@
 
 States, inputs and measurements are 32-bit counts of a power-of-two unit each. The last
 states are the disturbances, one per measurement. Storing A - I keeps slow poles exact.
+A disturbance stands still while its measurement is bad, unless the design has coupled them.
+Where the rest of the gain would let the estimate run away, that loss has a gain of its own.
 """
 
 from array import array
@@ -12,6 +14,7 @@ from gasctl.core.image import FULL_SCALE, Section, doubles, integers
 
 MAX_STATES = 300
 MAX_TAPS = 1000
+MAX_LOSSES = 500
 
 
 class FixedMatrix:
@@ -63,6 +66,16 @@ class Kalman:
         self.transition = FixedMatrix(section.part("transition"), states, states + inputs)
         self.sensing = FixedMatrix(section.part("sensing"), outputs, states)
         self.gain = FixedMatrix(section.part("gain"), states, outputs)
+        self.coupled = section.has("coupled")
+        self.losses = integers(0)  # bit masks of bad measurements
+        if section.has("losses"):
+            self.losses = section.integers("losses", -1, 1, FULL_SCALE)
+            section.require(
+                outputs < 31 and len(self.losses) <= MAX_LOSSES, "losses", "are too many"
+            )
+        self.gains = [
+            FixedMatrix(section.part(f"gain{k}"), states, outputs) for k in range(len(self.losses))
+        ]
 
         self.counts = integers(states + inputs)
         self.next_counts = integers(states)
@@ -95,6 +108,8 @@ class Kalman:
         self.transition.drop_carry()
         self.sensing.drop_carry()
         self.gain.drop_carry()
+        for gain in self.gains:
+            gain.drop_carry()
         for i in range(self.states):
             self.counts[i] = self.quantise(self.state[i], i)
         self.publish()
@@ -113,12 +128,24 @@ class Kalman:
                 seen = self.quantise(self.measured[i], states + self.inputs + i)
                 self.innovation[i] = self.saturate(seen - self.sensing.product(i, self.next_counts))
         first_disturbance = states - self.outputs
+        gain = self.gain_for_losses()
+        coupled = self.coupled or gain is not self.gain
         for i in range(states):
             change = 0
-            if i < first_disturbance or self.good[i - first_disturbance]:
-                change = self.gain.product(i, self.innovation)
+            if coupled or i < first_disturbance or self.good[i - first_disturbance]:
+                change = gain.product(i, self.innovation)
             self.counts[i] = self.saturate(self.next_counts[i] + change)
         self.publish()
+
+    def gain_for_losses(self) -> FixedMatrix:
+        """Return the gain for the measurements that are good now."""
+        lost = 0
+        for i in range(self.outputs if len(self.losses) else 0):
+            lost |= (self.good[i] == 0) << i
+        for k in range(len(self.losses) if lost else 0):
+            if self.losses[k] == lost:
+                return self.gains[k]
+        return self.gain
 
     def publish(self) -> None:
         """Convert the estimate and its outputs to engineering units."""

@@ -58,8 +58,8 @@ def test_any_flipped_bit_is_refused(bed_image, share, bit):
 
 
 def test_a_newer_format_asks_for_an_upgrade(bed_image):
-    with pytest.raises(gasctl.InputError, match=r"format 2, newer.*Upgrade"):
-        load(resealed(bed_image[:8] + struct.pack("<I", 2) + bed_image[12:]))
+    with pytest.raises(gasctl.InputError, match=r"format 3, newer.*Upgrade"):
+        load(resealed(bed_image[:8] + struct.pack("<I", 3) + bed_image[12:]))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,15 @@ from gasctl.cli import core_kind
 from support.machine import ROOT, tool
 from support.plain import plain_source
 from support.specs import controller_of, example
-from support.tape import CONTROLLERS, FAR_OFF, gp_tape, rough_tape, scenario_tape, short_tape
+from support.tape import (
+    CONTROLLERS,
+    FAR_OFF,
+    gp_tape,
+    rough_tape,
+    scenario_tape,
+    short_tape,
+    tuned_tape,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +60,11 @@ except KeyboardInterrupt:
 
 def test_limits_and_a_bad_sensor_give_the_same_bits(runtime):
     rough_tape().check(*runtime)
+
+
+def test_pulls_gaps_and_gains_for_lost_sensors_give_the_same_bits(runtime):
+    assert b"kalman/losses" in tuned_tape().image
+    tuned_tape().check(*runtime)
 
 
 def test_a_gaussian_process_gives_the_same_bits(runtime):

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, optimize
 
 from gasctl import InputError
-from gasctl_tools.design.mpc.plan import unroll
+from gasctl_tools.design.mpc.future import cost_rows, unroll
 from gasctl_tools.design.mpc.prediction import predict
 from gasctl_tools.design.mpc.truncation import dynamic_matrix
 from support.specs import controller_of, edited, image_of, parsed, spec_of
@@ -54,8 +54,8 @@ def report_spec():
 
 def test_adding_half_the_identity_gives_the_pseudo_inverse_of_the_report():
     spec = parsed(report_spec()).blocks[0].spec
-    horizon = unroll(spec, predict(spec))
-    stacked = dynamic_matrix(horizon.cost, np.vstack(horizon.changes))
+    future = unroll(spec, model := predict(spec))
+    stacked = dynamic_matrix(cost_rows(spec, model, future), np.vstack(future.changes))
     # After the moves' own cost, each step has a row per output and an empty one per input.
     rows = [10 + 4 * step + output for output in range(2) for step in range(5)]
     by_input = [2 * step + j for j in range(2) for step in range(5)]

@@ -11,10 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gasctl.core.image import FORMAT, MAGIC, PREFIX_BYTES
+from gasctl.core.image import MAGIC, PREFIX_BYTES
 
 # Named arrays, nested in sections. A Python int is an array of one.
 Arrays: TypeAlias = Mapping[str, "Arrays | NDArray[Any] | int"]
+# The arrays that a box must not overlook, with the format that brought them.
+NEWER_ARRAYS = {"coupled": 2, "losses": 2}
 
 
 def integers(values: ArrayLike) -> NDArray[np.int32]:
@@ -31,7 +33,7 @@ def _flatten(arrays: Arrays, prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
 
 
 def pack(header: Mapping[str, object], arrays: Arrays) -> bytes:
-    """Return an image. Matrices are stored row by row."""
+    """Return an image, of the oldest format that holds it. Matrices are stored row by row."""
     body = bytearray()
     index = {}
     for name, values in _flatten(arrays, ""):
@@ -43,5 +45,6 @@ def pack(header: Mapping[str, object], arrays: Arrays) -> bytes:
     ).encode()
     text += b" " * (-(PREFIX_BYTES + len(text)) % 8)
     size = PREFIX_BYTES + len(text) + len(body) + 4
-    data = MAGIC + struct.pack("<III", FORMAT, len(text), size) + text + body
+    version = max((NEWER_ARRAYS.get(name.rpartition("/")[2], 1) for name in index), default=1)
+    data = MAGIC + struct.pack("<III", version, len(text), size) + text + body
     return data + struct.pack("<I", zlib.crc32(data))

@@ -6,6 +6,7 @@ from gasctl.config import MAX_MAGNITUDE, Table, checked_number
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.variables import Given, Variable
 
+FORMAT = 2  # the newest of a spec
 MOST = 30  # of each kind of variable in a block
 ANY = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
 

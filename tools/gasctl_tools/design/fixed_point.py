@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,22 +73,24 @@ def _test_vectors(kalman: Filter, state_reach: Matrix) -> Arrays:
     random = np.random.default_rng(0)
     reach = np.concatenate([kalman.tap_reach, kalman.output_reach])
     inputs = random.uniform(-0.5, 0.5, (TEST_TICKS, len(reach))) * reach
-    state, states = np.zeros(len(kalman.a)), []
+    state, states, fullest = np.zeros(len(kalman.a)), [], 1.0
     for row in inputs:
         taps, measured = np.split(row, [len(kalman.tap_reach)])
         state = kalman.a @ state + kalman.b @ taps
-        state = state + kalman.gain @ (measured - kalman.c @ state)
-        states.append(state)
+        innovation = measured - kalman.c @ state
+        fullest = max(fullest, *np.abs(innovation) / unit_for(kalman.output_reach) / FULL_SCALE)
+        states.append(state := state + kalman.gain @ innovation)
+    shrink = 1.0 if fullest == 1 else 0.5 / fullest  # a fast filter overshoots such wild readings
     return {
         "vectors": TEST_TICKS,
-        "inputs": inputs,
-        "expected": doubles(states),
+        "inputs": shrink * inputs,
+        "expected": shrink * doubles(states),
         "tolerance": TOLERANCE * state_reach,
     }
 
 
-def fixed_filter(kalman: Filter, state_reach: Matrix) -> Arrays:
-    """Return the arrays of a Kalman, with its self-test."""
+def fixed_filter(kalman: Filter, state_reach: Matrix, losses: Mapping[int, Matrix] = {}) -> Arrays:
+    """Return the arrays of a Kalman, with its self-test, and with gains for some losses."""
     states, taps, outputs = map(unit_for, (state_reach, kalman.tap_reach, kalman.output_reach))
     change = np.hstack([kalman.a - np.eye(len(kalman.a)), kalman.b])
     return {
@@ -98,5 +101,7 @@ def fixed_filter(kalman: Filter, state_reach: Matrix) -> Arrays:
         "transition": fixed_matrix(change, states, np.concatenate([states, taps])),
         "sensing": fixed_matrix(kalman.c, outputs, states),
         "gain": fixed_matrix(kalman.gain, states, outputs),
+        **({"losses": integers(list(losses))} if losses else {}),
+        **{f"gain{k}": fixed_matrix(x, states, outputs) for k, x in enumerate(losses.values())},
         "test": _test_vectors(kalman, state_reach),
     }

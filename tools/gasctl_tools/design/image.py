@@ -5,18 +5,34 @@ from __future__ import annotations
 import numpy as np
 
 import gasctl
+from gasctl.config import Place, Table
 from gasctl.core.image import MAX_BYTES, Image
 from gasctl_tools.arrays import doubles
+from gasctl_tools.design.cascade import tune_blocks
 from gasctl_tools.design.container import pack
-from gasctl_tools.design.spec import Spec
+from gasctl_tools.design.spec import Spec, parse_spec
+
+
+def spec_of(image: Image) -> Spec:
+    """Return the spec in an image, with the tuning that it was designed with."""
+    spec = parse_spec(image.spec_text(), f"{image.source} (its spec)")
+    tunings = Table(image.header, Place(image.source)).table("tuning")
+    for block in spec.mpc_blocks:
+        block.adopt(tunings.table(block.name))
+        if block.spec.unset:
+            raise image.damaged("tuning", "is not whole")
+    return spec
 
 
 def design(spec: Spec) -> bytes:
     """Return the image of a spec. It has been loaded once, and has passed its self-test."""
+    tune_blocks(spec)
+    tunings = {block.name: block.tuning() for block in spec.mpc_blocks if block.left_out}
     header = {
         "gasctl": gasctl.__version__,
         "signals": spec.signals.header(),
         "blocks": [{"name": block.name, "kind": block.kind} for block in spec.blocks],
+        **({"tuning": tunings} if tunings else {}),
     }
     data = pack(
         header,

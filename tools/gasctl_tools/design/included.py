@@ -14,6 +14,7 @@ from gasctl import config
 from gasctl.config import Table
 from gasctl.core.controller import MAX_BLOCKS
 from gasctl.core.errors import InputError
+from gasctl_tools.design.fields import FORMAT
 from gasctl_tools.plants.dfb.parameters import with_file
 
 # `file = "..."`, with the dotted keys that may stand before it.
@@ -41,7 +42,7 @@ def self_contained(text: str, file: str) -> str:
     A text that is no spec comes back as it is, for the spec's reader to refuse.
     """
     try:
-        root = config.parse(text, file, "spec", 1)
+        root = config.parse(text, file, "spec", FORMAT)
         blocks = root.named("block", MAX_BLOCKS).values()
         tables = [block.table("plant").table("parameters") for block in blocks]
     except InputError:

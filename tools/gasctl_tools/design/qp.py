@@ -49,6 +49,18 @@ def least_squares(residuals: Matrix, variables: int) -> tuple[Matrix, Matrix]:
     return 2 * of_x.T @ of_x, 2 * of_x.T @ of_theta
 
 
+def unconstrained_optimum(residuals: Matrix, variables: int) -> Matrix:
+    """Return the map from theta to the x at which |residuals [x; theta]|^2 is least."""
+    size = np.linalg.norm(residuals[:, :variables], axis=0)
+    if size.min() == 0 or len(residuals) < variables:
+        raise NotConvexError
+    r = np.linalg.qr(np.hstack([residuals[:, :variables] / size, residuals[:, variables:]]), "r")
+    if np.abs(np.diag(r)[:variables]).min() * LARGEST_GROWTH < 1:
+        raise NotConvexError
+    of_x, of_theta = np.hsplit(r[:variables], [variables])
+    return doubles(-linalg.solve_triangular(of_x, of_theta) / size[:, None])
+
+
 def stabilising_basis(residuals: Matrix, variables: int) -> Matrix:
     """Return T such that, with [x; theta] = T [z; theta], the cost is |z|^2 plus a constant.
 

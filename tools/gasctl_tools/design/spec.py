@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from gasctl import config
@@ -11,6 +12,7 @@ from gasctl.config import Place, Table
 from gasctl.core.controller import MAX_BLOCKS
 from gasctl_tools.design.block import Block
 from gasctl_tools.design.extremum.block import ExtremumBlock
+from gasctl_tools.design.fields import FORMAT
 from gasctl_tools.design.gp.block import GpBlock
 from gasctl_tools.design.included import self_contained
 from gasctl_tools.design.mpc.block import MpcBlock
@@ -20,7 +22,6 @@ from gasctl_tools.design.staged.block import StagedBlock
 from gasctl_tools.design.step_test import StepTestBlock
 from gasctl_tools.design.variables import Moved
 
-FORMAT = 1
 # The designer of each kind of block, given its name, its table and the period.
 KINDS: dict[str, Callable[[str, Table, float], Block]] = {
     "extremum": ExtremumBlock,
@@ -69,8 +70,9 @@ def parse_spec(text: str, file: str) -> Spec:
     tables = root.named("block", MAX_BLOCKS)
     if not tables:
         root.refuse("block", "the spec has no block", "Add one, such as [block.main].")
+    kinds = KINDS | {"mpc": partial(MpcBlock, version=root.integer("format", 1, FORMAT))}
     blocks = tuple(
-        KINDS[table.choice("kind", KINDS)](name, table, period_s) for name, table in tables.items()
+        kinds[table.choice("kind", KINDS)](name, table, period_s) for name, table in tables.items()
     )
     return Spec(root.place, text, period_s, blocks, SignalTable(blocks))
 

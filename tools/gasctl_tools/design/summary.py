@@ -6,10 +6,12 @@ import math
 
 from gasctl.commands.layout import columns
 from gasctl.core.controller import Controller
-from gasctl.core.image import FORMAT, Image, Section
+from gasctl.core.image import Image, Section
 from gasctl.core.signals import ACTUATOR, DISTURBANCE, MEASUREMENT, SETTING
 from gasctl_tools.design.block import Listing
-from gasctl_tools.design.spec import parse_spec
+from gasctl_tools.design.image import spec_of
+from gasctl_tools.design.margins.verdict import verdict_on
+from gasctl_tools.design.tuning.table import tuning_text
 
 
 def _cell(value: object) -> str:
@@ -32,10 +34,9 @@ def _table(listing: Listing) -> str:
 
 def summarise(image: Image) -> str:
     """Run an image's self-test, and describe it with every default filled in."""
-    controller = Controller(image)
-    spec = parse_spec(image.spec_text(), f"{image.source} (its spec)")
+    controller, spec = Controller(image), spec_of(image)
     lines = [
-        f"{image.source}: format {FORMAT}, {len(image.data):,} bytes, "
+        f"{image.source}: format {image.format}, {len(image.data):,} bytes, "
         f"designed by gasctl {image.header.get('gasctl')}; self-test passed",
         f"period: {controller.period_s:g} s",
         f"reads: {', '.join(controller.named(MEASUREMENT, DISTURBANCE))}",
@@ -44,9 +45,13 @@ def summarise(image: Image) -> str:
     ]
     for block in spec.blocks:
         lines += ["", f"block {block.name} ({block.kind})"]
+        lines += [f"  {line}" for line in verdict_on(spec, block).lines()]
         for part in block.describe(spec.signals, Section(image, f"block/{block.name}/")):
             if isinstance(part, str):
                 lines.append(f"  {part}")
             elif part.variables:
                 lines += ["", _table(part)]
+    for block in (block for block in spec.mpc_blocks if block.left_out):
+        lines += ["", "# What the designer chose. To keep it, paste this at the end of the spec."]
+        lines += tuning_text(block.name, block.tuning())
     return "\n".join(lines) + "\n"

@@ -41,10 +41,15 @@ EXAMPLES = {
         "gasifier-plc",
         ("raspberry-pi", "industrial-pc"),
     ),
+    "gasifier-auto": Example("the same with no weights: the designer tunes it", "gasifier-plc"),
     "gasifier-comparison": Example(
-        "MPC I and MPC II against PID loops",
+        "MPC I, MPC II and the designer's own tuning against PID loops",
         "gasifier-plc",
-        borrowed={"mpc2.toml": "gasifier", "mpc1.toml": "gasifier-mpc1"},
+        borrowed={
+            "auto.toml": "gasifier-auto",
+            "mpc2.toml": "gasifier",
+            "mpc1.toml": "gasifier-mpc1",
+        },
     ),
     "gasifier-mpc1": Example("the same with MPC I: a short horizon, calm and slow", "gasifier-plc"),
     "gasifier-mpc3": Example("the same with MPC III: constant circulation", "gasifier-plc"),
@@ -53,8 +58,9 @@ EXAMPLES = {
     "metc-two-by-two": Example("its two-by-two case under PID, DMC and QDMC", "two-by-two-plc"),
     "step-test": Example("a step test: the start for a plant without a model", "step-test-plc"),
     "tank": Example("one level, as explicit MPC: the plan is a table", "tank-plc"),
-    "two-by-two": Example(
-        "transfer functions: the start for a plant with a model", "two-by-two-plc"
+    "two-by-two": Example("transfer functions, with weights chosen by hand", "two-by-two-plc"),
+    "two-by-two-auto": Example(
+        "the same, tuned by the designer: the start for a plant with a model", "two-by-two-plc"
     ),
     "updraft": Example(
         "a batch gasifier: PI on its gas, with temperature overrides", "updraft-plc"

@@ -37,11 +37,12 @@ def _is_own(path: Path, command: str) -> bool:
 
 
 def check_targets(
-    targets: Sequence[Path], sources: Mapping[Path, str], command: str, force: bool
+    targets: Sequence[Path], sources: Mapping[Path, str], command: str, force: bool | None
 ) -> None:
     """Refuse to lose a file. `sources` are those that are read, each with the words for that case.
 
     Without `force`, a target must be empty, the command's report, or just as the command left it.
+    It is None for a command that has no --force.
     """
     for path in targets:
         check_writable(path)
@@ -50,9 +51,10 @@ def check_targets(
             if source.exists() and path.samefile(source):
                 Place(str(path)).refuse(cause, "Choose another name.")
         if not force and path.stat().st_size and not _is_own(path, command):
+            other = "remove it" if force is None else "add --force to replace it"
             Place(str(path)).refuse(
                 f"this file was edited, or is not from `gasctl {command}`",
-                "Choose another name, or add --force to replace it.",
+                f"Choose another name, or {other}.",
             )
 
 

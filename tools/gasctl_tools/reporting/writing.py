@@ -54,8 +54,10 @@ def described(column: Column) -> dict[str, str]:
     return {k: json.dumps(printable(t)[:200], ensure_ascii=False) for k, t in texts.items() if t}
 
 
-def whole_spec(command: str, remarks: Iterable[str], period_s: float, blocks: Iterable[str]) -> str:
+def whole_spec(
+    command: str, remarks: Iterable[str], period_s: float, blocks: Iterable[str], version: int = 1
+) -> str:
     """Return the sealed text of a spec, from the lines of its blocks."""
     head = [line for remark in remarks for line in comment(remark)]
-    lines = [*head, "format = 1", f"period_s = {number(period_s)}", "", *blocks]
+    lines = [*head, f"format = {version}", f"period_s = {number(period_s)}", "", *blocks]
     return sealed("\n".join(lines).rstrip("\n") + "\n", command)

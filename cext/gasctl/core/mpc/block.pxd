@@ -1,6 +1,7 @@
 cimport cython
 
 from gasctl.core.mpc.explicit cimport Explicit
+from gasctl.core.mpc.gaps cimport Gaps
 from gasctl.core.inputs cimport Inputs
 from gasctl.core.mpc.observer cimport Observer
 from gasctl.core.qp cimport Solver
@@ -17,12 +18,13 @@ cdef class Mpc:
     cdef readonly Observer observer
     cdef Target target
     cdef Inputs modes
+    cdef Gaps gaps
     cdef Explicit explicit
     cdef readonly Solver plan
     cdef Solver usual_plan, loose_plan
     cdef Py_ssize_t inputs, outputs, model_states, quantities, limits, sum_count
     cdef Py_ssize_t status_signal, saturation_signal, region_signal
-    cdef int[::1] memory_drive, memory_age, row_start
+    cdef int[::1] memory_drive, memory_age, row_start, pulled
     cdef int[::1] move_signals, applied_signals, below_signals, target_signals, flag_signals
     cdef int[::1] sum_signals, achieved_signals, report_signals
     cdef int[::1] low_givens, high_givens, goal_givens, disturbance_givens
@@ -44,7 +46,7 @@ cdef class Mpc:
     @cython.locals(j=Py_ssize_t, status=int, last=double, move=double)
     cpdef void step(self) noexcept
 
-    @cython.locals(stored=bint)
+    @cython.locals(usual=bint, stored=bint)
     cdef int solve_plan(self) noexcept
 
     @cython.locals(flag=double)

@@ -14,8 +14,9 @@ cdef class Target:
     cdef LiveValues givens
     cdef Solver solver
     cdef Py_ssize_t ranks, ratios
-    cdef int[::1] row_low, row_high, rank, ratio_rows, ratio_givens, released
-    cdef double[::1] softness, blended
+    cdef int[::1] row_low, row_high, rank, ratio_rows, ratio_givens, released, row_quantity
+    cdef double[::1] softness, blended, pulls, rank_worth
+    cdef bint gave_way, pulling
 
     @cython.locals(i=Py_ssize_t, row=Py_ssize_t, states=Py_ssize_t, ratio=double)
     cdef int run(self) noexcept
@@ -28,6 +29,12 @@ cdef class Target:
 
     @cython.locals(i=Py_ssize_t, rows=Py_ssize_t, rank=Py_ssize_t, status=int)
     cdef int give_way(self) noexcept
+
+    @cython.locals(k=Py_ssize_t, row=Py_ssize_t, pull=double)
+    cdef void add_pulls(self, double worth) noexcept
+
+    @cython.locals(i=Py_ssize_t, low=double, high=double)
+    cdef double miss(self, Py_ssize_t row) noexcept
 
     @cython.locals(value=double, margin=double)
     cdef void hold(self, Py_ssize_t row) noexcept

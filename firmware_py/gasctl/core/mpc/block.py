@@ -4,15 +4,17 @@ The quantities q of a block are its inputs, its outputs and its limits across in
 in that order. With bars for targets, the target QP returns [q_bar, x_bar, drift], and
 the plan QP takes
 
-    theta = [q_bar, x - x_bar, drift, last move - u_bar, past drives - w_bar]
+    theta = [q_bar, x - x_bar, drift, last move - u_bar, past drives - w_bar, pulls]
 
-where drift is what an integrator still gains per period if no input can balance it.
+where drift is what an integrator still gains per period if no input can balance it, and the pulls
+are those of setpoints out of reach on the limits. An image of format 1 has none.
 (Stanger and others 2024, section 4.)
 """
 
-from gasctl.core.image import Section, doubles, refill
+from gasctl.core.image import Section, doubles, integers, refill
 from gasctl.core.inputs import Inputs
 from gasctl.core.mpc.explicit import Explicit
+from gasctl.core.mpc.gaps import Gaps
 from gasctl.core.mpc.observer import Observer
 from gasctl.core.mpc.target import Target
 from gasctl.core.qp import Solver
@@ -35,6 +37,7 @@ class Mpc:
         self.usual_plan.known_feasible = self.loose_plan.known_feasible = True
         self.inputs = self.plan.results
         self.modes = Inputs(section.part("inputs"), signals, self.givens, self.inputs)
+        self.gaps = Gaps(section, self.modes, self.target)
         self.outputs = self.observer.kalman.outputs
         self.model_states = self.observer.kalman.states - self.outputs
         self.region_signal = section.size("region_signal", -1, signals.count - 1)
@@ -54,8 +57,11 @@ class Mpc:
         self.memory_drive = section.indices("memory_drive", -1, drives)
         memory = len(self.memory_drive)
         self.memory_age = section.indices("memory_age", memory, self.observer.depth)
+        self.pulled = integers(0)
+        if section.has("pulled"):
+            self.pulled = section.indices("pulled", -1, self.quantities)
         fits = self.quantities + self.model_states <= results
-        fits = fits and self.plan.parameters == results + self.inputs + memory
+        fits = fits and self.plan.parameters == results + self.inputs + memory + len(self.pulled)
         section.require(fits, "plan", "does not fit the target")
         loose = self.loose_plan
         fits = loose.rows == self.plan.rows and loose.parameters == self.plan.parameters
@@ -144,13 +150,12 @@ class Mpc:
 
     def save(self) -> "list[float]":
         """Return all that the block remembers, apart from the solvers' working sets."""
-        return list(self.givens.values) + list(self.modes.shut) + self.observer.save()
+        return list(self.givens.values) + self.gaps.save() + self.observer.save()
 
     def restore(self, saved: "list[float]") -> None:
         """Go on from what `save` returned, with the solvers cold."""
         refill(self.givens.values, saved, 0)
-        for j in range(self.inputs):
-            self.modes.shut[j] = saved[self.givens.count + j] != 0
+        self.gaps.restore(saved[self.givens.count :])
         self.observer.restore(saved[self.givens.count + self.inputs :])
         self.target.forget()
         self.usual_plan.restart()
@@ -177,8 +182,8 @@ class Mpc:
         self.modes.pin_manual()
         self.release_ratios()
         status = self.target.run()
-        if status == OPTIMAL and self.modes.close_gaps(self.target.solver.result):
-            status = self.target.run()
+        if status == OPTIMAL:
+            status = self.gaps.close()
         if status == OPTIMAL:
             self.report_target()
             self.pose_plan()
@@ -196,7 +201,8 @@ class Mpc:
     def solve_plan(self) -> int:
         """Look the plan up if it is stored, and else solve it."""
         if self.region_signal >= 0:
-            stored = self.plan is self.usual_plan and self.explicit.run()
+            usual = self.plan is self.usual_plan and not self.target.pulling
+            stored = usual and self.explicit.run()
             self.signals.values[self.region_signal] = self.explicit.region if stored else -1
             if stored:
                 return OPTIMAL
@@ -256,6 +262,9 @@ class Mpc:
             j = self.memory_drive[k]
             past = self.observer.past(j, self.memory_age[k]) + self.observer.drive_nominal[j]
             self.plan.theta[results + self.inputs + k] = past - self.aim[j]
+        at = self.plan.parameters - len(self.pulled)
+        for k in range(len(self.pulled)):
+            self.plan.theta[at + k] = self.target.pulls[self.pulled[k]]
 
     def bound_plan(self) -> None:
         """Give the plan's rows their limits.

@@ -3,6 +3,7 @@
 Where no steady state meets every row, rows give way by rank. Rank 0, the input limits,
 never does. Each further rank is met as well as it can be, in the least-squares sense,
 without costing the ranks before it anything, and is then held at what it reached.
+A setpoint that gave way pulls on the limits that stopped it, and the plan is told how hard.
 """
 
 from gasctl.core.image import Section, doubles, integers
@@ -37,6 +38,13 @@ class Target:
         self.ratio_givens = section.indices("ratio_givens", self.ratios, givens.count)
         self.blended = doubles(self.ratios)
         self.released = integers(self.ratios)
+        self.gave_way = self.pulling = False
+        self.pulls = doubles(solver.results)  # on each quantity; upwards is positive
+        self.rank_worth = doubles(self.ranks)
+        self.row_quantity = integers(0)
+        if section.has("rank_worth"):
+            self.rank_worth = section.numbers("rank_worth", self.ranks)
+            self.row_quantity = section.integers("row_quantity", rows, -1, solver.results - 1)
         self.forget()
         for i in range(rows):
             self.solver.softness[i] = 0.0
@@ -62,8 +70,12 @@ class Target:
                 self.blended[i] = ratio
         for i in range(self.solver.rows):
             self.impose(i)
+        for i in range(self.solver.results if self.pulling else 0):
+            self.pulls[i] = 0.0
+        self.pulling = False
         self.solver.known_feasible = False
-        if self.solver.run() == OPTIMAL:
+        self.gave_way = self.solver.run() != OPTIMAL
+        if not self.gave_way:
             return OPTIMAL
         self.solver.known_feasible = True
         return self.give_way()
@@ -91,12 +103,32 @@ class Target:
                     self.impose(i)
                     self.solver.softness[i] = self.softness[i]
             status = self.solver.run()
+            if self.rank_worth[rank] > 0.0:
+                self.add_pulls(self.rank_worth[rank])
             self.solver.restart()
             for i in range(rows):
                 self.solver.softness[i] = 0.0
                 if self.rank[i] <= rank:
                     self.hold(i)
         return status
+
+    def add_pulls(self, worth: float) -> None:
+        """Add the multipliers of the active limits, in units of the plan's cost."""
+        for k in range(self.solver.factor.size):
+            row = self.solver.working[k]
+            if self.row_quantity[row] >= 0:
+                pull = worth * self.solver.multipliers[k] * self.solver.scale[row]
+                self.pulls[self.row_quantity[row]] += pull
+                self.pulling = True
+
+    def miss(self, row: int) -> float:
+        """Return how far the last answer leaves a row outside its bounds, as the solver has it."""
+        for i in range(self.ratios):
+            if self.released[i] and self.ratio_rows[i] == row:
+                return 0.0
+        high = self.givens.values[self.row_high[row]] * self.solver.scale[row]
+        low = min(self.givens.values[self.row_low[row]] * self.solver.scale[row], high)
+        return max(self.solver.values[row] - high, low - self.solver.values[row], 0.0)
 
     def hold(self, row: int) -> None:
         """Widen a row's bounds to take in the value that it reached."""

@@ -5,17 +5,18 @@ import tomllib
 import numpy as np
 import pytest
 
+from gasctl_tools.design.image import design
 from support.bench import bench, failures
+from support.specs import parsed
 from test_gasctl_tools.fit.linear.logs import FITTING, shared
 from test_gasctl_tools.fit.linear.plants import random_plant
 from test_gasctl_tools.logs.made import csv_of
 
 
-def horizon_s(spec):
-    horizon = spec["block"]["plant"]["horizon"]
-    if isinstance(horizon, int):
-        return horizon * spec["period_s"]
-    return sum(part["steps"] * part["step_s"] for part in horizon)
+def designed(spec):
+    """Return the block as the designer completes it."""
+    design(whole := parsed(spec))
+    return whole.blocks[0].spec
 
 
 def check_loop(save, folder, spec, plant, shifts):
@@ -26,16 +27,18 @@ def check_loop(save, folder, spec, plant, shifts):
         for name, output in block["outputs"].items()
         if "setpoint" in output
     }
+    tuned = designed(spec)
+    ticks, reach = 10 * sum(tuned.step_ticks), {y.name: y.reach for y in tuned.outputs}
     event = {"at_s": start, "set": {f"{name}.setpoint": goal for name, goal in goals.items()}}
-    tables = {"format": 1, "spec": "spec.toml", "duration_s": start + 10 * horizon_s(spec)}
+    tables = {"format": 1, "spec": "spec.toml", "duration_s": start + ticks * spec["period_s"]}
     status, result, trace = bench(
         "sim", save("scenario.toml", {**tables, "plant": plant, "event": [event]}), folder / "run"
     )
     assert status == 0, failures(result)
     for name, goal in goals.items():
         last = trace[f"{name}.true"][-len(trace) // 10 :]
-        assert last == pytest.approx(goal, abs=0.002 * block["outputs"][name]["scale"])
-    moves = np.array([(trace[n] - trace[n][0]) / u["scale"] for n, u in block["inputs"].items()])
+        assert last == pytest.approx(goal, abs=0.002 * reach[name])
+    moves = np.array([(trace[u.name] - trace[u.name][0]) / u.width for u in tuned.inputs])
     assert np.abs(np.diff(moves)).sum() < 3 * np.abs(moves).max(axis=1).sum()
     assert np.abs(moves).max() < 0.4
 
@@ -81,5 +84,5 @@ def test_the_loop_of_a_public_log_bears_a_wrong_gain(name, gain, save, command, 
     spec = tomllib.loads(path.read_text())
     outputs = spec["block"]["plant"]["outputs"]
     plant = {"parameters": {f"{name}.gain": gain for name in outputs}}
-    shifts = {name: 0.03 * output.get("scale", 0) for name, output in outputs.items()}
+    shifts = {output.name: 0.02 * output.reach for output in parsed(spec).blocks[0].outputs}
     check_loop(save, tmp_path, spec, plant, shifts)

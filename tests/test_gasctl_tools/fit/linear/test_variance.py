@@ -78,7 +78,7 @@ def test_the_loop_rests_where_the_log_had_most_data(command, save):
     drives = uneven()
     columns = {"a": drives[0], "b": drives[1], "y": output_of(drives, white())}
     tables, warnings = identified(command, save, columns, "a,b", "y")
-    assert "restless" not in warnings
+    assert "may not be stable" not in warnings
     controller, plant = controller_of(tables), TransferPlant(tables, gain=1.3)
     means = np.mean(drives, axis=1)
     trace = run_loop(controller, plant, 100)
@@ -87,7 +87,7 @@ def test_the_loop_rests_where_the_log_had_most_data(command, save):
     # Of all inputs that give the new setpoint, those nearest to the data by Mahalanobis.
     setpoint, gains = controller.get("y.setpoint") + 2, np.array([0.67, 0.47])
     controller.set("y.setpoint", setpoint)
-    trace, along = run_loop(controller, plant, 200), np.cov(drives) @ gains
+    trace, along = run_loop(controller, plant, 400), np.cov(drives) @ gains
     best = means + along * 2 / (1.3 * gains @ along)
     assert [trace[name][-1] for name in "ab"] == pytest.approx(best, abs=0.15)
     assert trace["y"][-1] == pytest.approx(setpoint, abs=1e-4)

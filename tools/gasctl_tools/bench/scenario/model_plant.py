@@ -14,8 +14,9 @@ from gasctl_tools.bench.scenario.block_model import (
     BlockModel,
     pair_parameters,
 )
+from gasctl_tools.design.fields import FORMAT
 from gasctl_tools.design.mpc.variables import MpcSpec
-from gasctl_tools.design.spec import FORMAT, Spec, read_spec
+from gasctl_tools.design.spec import Spec, read_spec
 from gasctl_tools.plants.interface import PlantError, Values
 
 MAX_STEPS = 100  # of the plant's model in one tick

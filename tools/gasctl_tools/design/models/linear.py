@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from gasctl.config import Place, Table
-from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.arrays import Matrix
 
 MAX_STATES = 200
 MAX_DELAY_PERIODS = 1000
@@ -68,6 +68,16 @@ class Model:
         return 1 + max((age for _, age in self.taps), default=0)
 
 
+def between(model: Model, drive: int, output: int) -> Model:
+    """Return the model of one pair. It has only the states on the way, as others may integrate."""
+    own = [k for k, (which, _) in enumerate(model.taps) if which == drive]
+    linked = np.linalg.matrix_power((model.a != 0) | np.eye(len(model.a), dtype=bool), 256)
+    kept = (linked @ model.b[:, own].any(axis=1)) & ((model.c[output] != 0) @ linked)
+    own = [k for k in own if model.b[kept, k].any()]
+    a, b, c = model.a[np.ix_(kept, kept)], model.b[np.ix_(kept, own)], model.c[[output]][:, kept]
+    return Model(a, b, c, tuple((0, model.taps[k][1]) for k in own), 1)
+
+
 def read_delay(table: Table, key: str, period_s: float) -> float:
     """Read a dead time that the ring buffer can hold."""
     delay = table.number(key, 0.0, low=0.0)
@@ -90,7 +100,11 @@ def hold(a: Matrix, b: Matrix, seconds: float) -> tuple[Matrix, Matrix]:
     n = len(a)
     joined = np.zeros((n + b.shape[1],) * 2)
     joined[:n] = np.hstack([a, b])
-    exponential = doubles(linalg.expm(joined * seconds))
+    # Where no path leads, the answer is exact. Rounding errors there would blur an integrator.
+    paths = (joined != 0) @ np.linalg.matrix_power(
+        (joined != 0) | np.eye(len(joined), dtype=bool), 256
+    )
+    exponential = np.where(paths, linalg.expm(joined * seconds), np.eye(len(joined)))
     return exponential[:n, :n], exponential[:n, n:]
 
 

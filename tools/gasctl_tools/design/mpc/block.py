@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT
-from gasctl_tools.arrays import doubles
+from gasctl_tools.arrays import Response, doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.explicit import design_explicit, read_budget
 from gasctl_tools.design.fixed_point import ScalingError
 from gasctl_tools.design.inputs import input_signals, mode_arrays, move_arrays
 from gasctl_tools.design.live_values import LiveValues
+from gasctl_tools.design.margins.case import Below, Case
+from gasctl_tools.design.margins.spectrum import Spectrum
 from gasctl_tools.design.mpc.estimator import design_estimator, observer_arrays
+from gasctl_tools.design.mpc.linear import LinearMpc, cases
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.mpc.reader import read_mpc
 from gasctl_tools.design.mpc.summary import describe
@@ -31,6 +35,7 @@ from gasctl_tools.design.signals import (
     settings_of,
     signal_of,
 )
+from gasctl_tools.design.tuning.table import all_keys, filled, read_tuning, tuning_table
 from gasctl_tools.design.variables import Bounded
 from gasctl_tools.design.vectors import UnsolvedError, tested_solver
 
@@ -59,12 +64,40 @@ class MpcBlock:
 
     kind = "mpc"
 
-    def __init__(self, name: str, table: Table, period_s: float) -> None:
-        self.name = name
-        self.spec = read_mpc(table, period_s)
+    def __init__(self, name: str, table: Table, period_s: float, version: int = 1) -> None:
+        self.name, self.table = name, table
+        self.spec = read_mpc(table, period_s, version)
+        self.left_out = self.spec.unset
+        self.adopt(table.table("tuning"))
         self.budget = read_budget(table)
         self.inputs, self.outputs = self.spec.inputs, self.spec.outputs
         self.sums = (*self.spec.ratios, *self.spec.limits)
+
+    def adopt(self, tuning: Table) -> None:
+        """Take the values of a `tuning` table for the keys that are still unset."""
+        self.spec = filled(self.spec, read_tuning(tuning, self.spec))
+
+    def tuning(self) -> dict[str, Any]:
+        """Return the `tuning` table of all that the block's own tables leave out."""
+        return tuning_table(self.spec, self.left_out)
+
+    def hand_tuned(self) -> bool:
+        """Say whether the spec gives more of the tuning than its outputs' noises and scales."""
+        given = set(all_keys(self.spec)) - self.left_out
+        facts = {("outputs", "noise"), ("outputs", "scale")}
+        return "tuning" in self.table or any(key[::2] not in facts for key in given)
+
+    def outputs_without_range(self) -> list[str]:
+        tables = self.table.table("outputs")
+        return [name for name in tables if "range" not in tables.table(name)]
+
+    def loops(self, below: Below) -> Iterator[Case]:
+        return cases(self.spec, below)
+
+    def following(self, reference: Reference, spectrum: Spectrum, below: Below) -> Response:
+        places = [quantity.place / key for quantity in self.spec.quantities for key in GOALS]
+        quantity = places.index(reference.place) // len(GOALS)
+        return LinearMpc(self.spec, spectrum, below(spectrum)).following(quantity)
 
     def describe(self, signals: SignalTable, section: Section) -> Iterator[str | Listing]:
         return describe(self.spec, signals, section)
@@ -114,6 +147,7 @@ class MpcBlock:
         check_controllable(spec)
         try:
             estimator = design_estimator(spec)
+            spec = replace(spec, process=estimator.process)
             target = design_target(spec, estimator, givens)
             plan = design_plan(spec, givens)
             return {
@@ -128,6 +162,7 @@ class MpcBlock:
                 **plan.layout,
                 **self._wiring(signals, givens),
                 "givens": givens.arrays(),
+                **({"horizon_ticks": sum(spec.step_ticks)} if spec.format > 1 else {}),
             }
         except (NotConvexError, ScalingError, UnsolvedError) as error:
             spec.place.refuse(*NUMERICAL_FAILURES[type(error)])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 from gasctl.config import Table
 
 MAX_STEPS = 1000
@@ -30,3 +32,9 @@ def read_horizon(block: Table, period_s: float) -> tuple[int, ...]:
             f"Use 1 to {MAX_STEPS} steps, over at most {MAX_TICKS} periods.",
         )
     return tuple(lengths)
+
+
+def horizon_parts(step_ticks: tuple[int, ...], period_s: float) -> list[dict[str, float]]:
+    """Return what `read_horizon` takes."""
+    runs = itertools.groupby(step_ticks)
+    return [{"steps": len(list(run)), "step_s": ticks * period_s} for ticks, run in runs]

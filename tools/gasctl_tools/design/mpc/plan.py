@@ -1,24 +1,26 @@
-"""The QP for the moves (Stanger and others 2024, equation 24), with the states condensed out.
-
-Its variables are the moves' deviations from target. Every matrix below maps
-[variables; theta] to a value, with theta as in gasctl.core.mpc.
-"""
+"""The QP for the moves, with the states condensed out, and with theta as in gasctl.core.mpc."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from gasctl.core.qp import MAX_ROWS
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.live_values import LiveValues
-from gasctl_tools.design.mpc.prediction import Prediction, predict, terminal_cost
+from gasctl_tools.design.mpc.future import (
+    cost_rows,
+    limit_weights,
+    limited_rows,
+    move_ticks,
+    unroll,
+)
+from gasctl_tools.design.mpc.prediction import Prediction, predict
 from gasctl_tools.design.mpc.process import UNIT_CIRCLE
-from gasctl_tools.design.mpc.truncation import truncated
 from gasctl_tools.design.mpc.variables import Limit, MpcSpec, Output
 from gasctl_tools.design.qp import Program, compliance, least_squares, stabilising_basis
 
@@ -29,17 +31,6 @@ LIMIT_SOFTNESS = 1e-9
 
 
 @dataclass(frozen=True)
-class Horizon:
-    """The predicted future."""
-
-    targets: Matrix
-    moves: list[Matrix]
-    changes: list[Matrix]  # each move minus the one before
-    outputs: list[Matrix]  # now, and at the end of each step
-    cost: Matrix
-
-
-@dataclass(frozen=True)
 class Plan:
     program: Program
     samples: Matrix  # of theta, for the self-test
@@ -47,7 +38,7 @@ class Plan:
     layout: Arrays  # tells an Mpc what the rows are
 
 
-def _check_size(spec: MpcSpec) -> None:
+def check_size(spec: MpcSpec) -> None:
     stepped = sum(np.isfinite(item.max_step) for item in spec.inputs)
     per_move = len(spec.inputs) + stepped + sum(limit.limited for limit in spec.limits)
     rows = spec.moves * per_move + len(spec.step_ticks) * sum(o.limited for o in spec.outputs)
@@ -58,52 +49,6 @@ def _check_size(spec: MpcSpec) -> None:
             f"{MAX_VARIABLES} and {MAX_ROWS}",
             "Use fewer moves, or fewer and longer steps in the horizon.",
         )
-
-
-def unroll(spec: MpcSpec, model: Prediction) -> Horizon:
-    sizes = [spec.moves * len(spec.inputs), len(spec.quantities), len(model.a)]
-    variables, targets, state = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
-    moves = np.split(variables, spec.moves)
-    changes = list(np.diff([model.last_move @ state, *moves], axis=0))
-    cost = [model.move_cost @ change for change in changes]
-    outputs = [model.outputs @ state]
-    a = sparse.csr_array(model.a)
-    for k, ticks in enumerate(spec.step_ticks):
-        push = model.b @ moves[min(k, spec.moves - 1)]
-        for _ in range(ticks):
-            state = a @ state + push
-        if not np.abs(state).max() < 1e30:
-            (spec.place / "horizon").refuse("the unstable model explodes over it", "Shorten it.")
-        outputs.append(model.outputs @ state)
-        cost.append(np.sqrt(ticks) * model.state_cost @ state)
-        if k < spec.moves:
-            cost.append(np.sqrt(ticks) * model.input_cost @ moves[k])
-    if spec.riccati:
-        cost.append(terminal_cost(spec, model) @ state)
-    rows = np.vstack(cost)
-    if spec.singular_values:  # in shares of each input's range
-        shares = np.vstack(changes) / np.tile(spec.input_reach, spec.moves)[:, None]
-        rows = truncated(rows, shares, spec.singular_values)
-    return Horizon(targets, moves, changes, outputs, rows)
-
-
-def _quantity_rows(spec: MpcSpec, horizon: Horizon, q: int) -> Matrix:
-    """Return a quantity wherever it is limited: an output after each step, others at each move."""
-    quantity, terms = spec.quantities[q], spec.quantity_terms[q]
-    of_inputs, of_outputs = terms[: len(spec.inputs)], terms[len(spec.drives) :]
-    if isinstance(quantity, Output):
-        rows = doubles([of_outputs @ outputs for outputs in horizon.outputs[1:]])
-        # Within the dead time nothing can be done about a limit.
-        moved = np.abs(rows[:, : spec.moves * len(spec.inputs)]) @ np.tile(
-            spec.input_reach, spec.moves
-        )
-        rows = rows[moved > 1e-12 * quantity.reach]
-    else:
-        pairs = zip(horizon.moves, horizon.outputs, strict=False)
-        rows = doubles([of_inputs @ move + of_outputs @ outputs for move, outputs in pairs])
-    return doubles(
-        (rows if quantity.limited and spec.constrained else rows[:0]) + horizon.targets[q]
-    )
 
 
 def _check_stable(spec: MpcSpec, model: Prediction, free_move: Matrix) -> None:
@@ -158,33 +103,60 @@ def _box(spec: MpcSpec, model: Prediction, bounds: Matrix) -> Matrix:
     return doubles([centre - 1.001 * half, centre + 1.001 * half])
 
 
+def _pulled(plan: Plan, row_start: Matrix, ticks: Matrix) -> Plan:
+    """Add a parameter for each limited quantity: how hard a setpoint out of reach pulls on it.
+
+    The plan earns that much per unit and period by keeping the quantity near its limit. That is
+    the cost of the distance from the setpoint, not from the target (Rawlings and others 2008).
+    A soft limit moves inwards by what the pull would stretch it, so the target stays the optimum.
+    """
+    program, pulled = plan.program, np.flatnonzero(np.diff(row_start))
+    shares = np.zeros((len(program.a), len(pulled)))
+    for k, q in enumerate(pulled):
+        own = slice(row_start[q], row_start[q + 1])
+        shares[own, k] = ticks[own]
+
+    def widened(matrix: Matrix) -> Matrix:
+        return np.pad(matrix, ((0, 0), (0, len(pulled))))
+
+    program = replace(
+        program,
+        f=np.hstack([program.f, -program.a.T @ shares]),
+        e=np.hstack([program.e, program.softness[:, None] * shares]),
+        result=widened(program.result),
+    )
+    layout = {**plan.layout, "pulled": integers(pulled)}
+    return Plan(program, widened(plan.samples), widened(plan.box), layout)
+
+
 def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
     """Return the QP, with the spec's own limits as its bounds."""
-    _check_size(spec)
+    check_size(spec)
     model = predict(spec)
-    horizon = unroll(spec, model)
+    future = unroll(spec, model)
+    cost = cost_rows(spec, model, future)
     inputs, n = len(spec.inputs), spec.moves * len(spec.inputs)
     positions = integers([givens.bounds(quantity) for quantity in spec.quantities])
     bounds = doubles(givens.values)[positions]
 
-    # The first move lasts one period, whatever its step's length.
-    lengths = doubles([1, *spec.step_ticks[1 : spec.moves]])
-    groups = [_quantity_rows(spec, horizon, q) for q in range(len(spec.quantities))]
-    counts = [len(group) for group in groups]
+    lengths = move_ticks(spec)
+    limited = [limited_rows(spec, future, q) for q in range(len(spec.quantities))]
+    groups = [rows + future.targets[q] for q, (rows, _) in enumerate(limited)]
+    counts, ticks = [len(group) for group in groups], np.hstack([ticks for _, ticks in limited])
     upper = [np.repeat(bounds[:, 1], counts)]
     lower = [np.minimum(np.repeat(bounds[:, 0], counts), upper[0])]
     for j, item in enumerate(spec.inputs):
         if np.isfinite(item.max_step) and spec.constrained:
-            groups.append(doubles([change[j] for change in horizon.changes]))
+            groups.append(doubles([change[j] for change in future.changes]))
             lower.append(-item.max_step * lengths)
             upper.append(item.max_step * lengths)
-    rows, first_move = np.vstack(groups), horizon.moves[0] + horizon.targets[:inputs]
-    if np.abs(linalg.eigvals(spec.process.model.a)).max() > UNIT_CIRCLE:
-        basis = stabilising_basis(horizon.cost, n)
+    rows, first_move = np.vstack(groups), future.moves[0] + future.targets[:inputs]
+    if spec.format > 1 or np.abs(linalg.eigvals(spec.process.model.a)).max() > UNIT_CIRCLE:
+        basis = stabilising_basis(cost, n)
         rows, first_move = rows @ basis, first_move @ basis
         h, f = 2 * np.eye(n), np.zeros((n, len(basis) - n))
     else:
-        h, f = least_squares(horizon.cost, n)
+        h, f = least_squares(cost, n)
     row_start = np.cumsum([0, *counts])
     give = compliance(h, rows[:, :n])
     _check_stable(spec, model, first_move[:, n:] - first_move[:, :n] @ np.linalg.solve(h, f))
@@ -195,7 +167,8 @@ def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
         if isinstance(quantity, Limit):
             softness[own] = LIMIT_SOFTNESS * give[own]
         elif isinstance(quantity, Output):
-            softness[own] = np.maximum(0.5 / quantity.limit_weight, LIMIT_SOFTNESS * give[own])
+            weights = limit_weights(spec, quantity, ticks[own])
+            softness[own] = np.maximum(0.5 / weights, LIMIT_SOFTNESS * give[own])
     program = Program(
         h, f, rows[:, :n], rows[:, n:], np.hstack(lower), np.hstack(upper), softness, first_move
     )
@@ -210,4 +183,5 @@ def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
         "memory_drive": integers([drive for drive, _ in model.memory]),
         "memory_age": integers([age for _, age in model.memory]),
     }
-    return Plan(program, _samples(spec, model, bounds), _box(spec, model, bounds), layout)
+    plan = Plan(program, _samples(spec, model, bounds), _box(spec, model, bounds), layout)
+    return _pulled(plan, row_start, ticks) if spec.format > 1 else plan

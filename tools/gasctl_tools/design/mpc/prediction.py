@@ -20,21 +20,24 @@ MAX_MEMORY = 1200
 
 @dataclass(frozen=True)
 class Prediction:
-    """The dynamics, and the square roots of one period's cost terms."""
+    """The dynamics, and the square root of one period's cost of the state."""
 
     a: Matrix
     b: Matrix
     memory: list[tuple[int, int]]  # the drive and the age of each past drive in s
     last_move: Matrix  # picks it from s
     outputs: Matrix  # likewise
+    ahead: Matrix  # the outputs as the plan weighs and limits them; see `predict`
     steerable: list[int]  # the entries of s that are not the drift
     state_cost: Matrix  # of s
-    input_cost: Matrix  # of u
-    move_cost: Matrix  # of u minus the last move
 
 
 def predict(spec: MpcSpec) -> Prediction:
-    """Return the model with the past moves as part of its state."""
+    """Return the model with the past moves as part of its state.
+
+    From format 2 on, the plan looks at each output one dead time ahead, which s already decides.
+    So the first, short steps of the horizon lie where the first moves begin to show.
+    """
     process, model = spec.process, spec.process.model
     inputs = len(spec.inputs)
     memory = sorted({(drive, age) for drive, oldest in model.taps for age in range(oldest)})
@@ -54,44 +57,60 @@ def predict(spec: MpcSpec) -> Prediction:
     moved = model.a @ x + process.drift @ drift + model.b @ [tap(*item) for item in model.taps]
     step = np.vstack([moved, drift, u, *(tap(*item) for item in memory)])
     outputs = (model.c @ x)[:, :size]
+    ahead = outputs.copy()
+    for row in ahead if spec.format > 1 else ():
+        for _ in range(model.depth):
+            later = row @ step
+            if later[size:].any():
+                break
+            row[:] = later[:size]
     state_cost = np.vstack(
         [
-            np.sqrt([[output.weight] for output in spec.outputs]) * outputs,
+            np.sqrt([[output.weight] for output in spec.outputs]) * ahead,
             np.sqrt(spec.state_weights)[:, None] * x[:, :size],
         ]
     )
-    ratio_cost = [
-        np.sqrt(r.weight) * (r.numerator - r.nominal * r.denominator)[:inputs] for r in spec.ratios
-    ]
-    variance_cost = [np.sqrt(c.weight) * c.root[:, 1 : 1 + inputs] for c in spec.covariances]
     return Prediction(
         a=step[:, :size],
         b=step[:, size:],
         memory=memory,
         last_move=last[:, :size],
         outputs=outputs,
+        ahead=ahead,
         steerable=[i for i in range(size) if not drift[:, i].any()],
         state_cost=state_cost[state_cost.any(axis=1)],
-        input_cost=np.vstack(
-            [np.diag([np.sqrt(item.weight) for item in spec.inputs]), *ratio_cost, *variance_cost]
-        ),
-        move_cost=np.diag([np.sqrt(item.move_weight) for item in spec.inputs]),
     )
+
+
+def input_cost(spec: MpcSpec) -> Matrix:
+    """Return the square root of one period's cost of u."""
+    inputs = len(spec.inputs)
+    ratios = [
+        np.sqrt(r.weight) * (r.numerator - r.nominal * r.denominator)[:inputs] for r in spec.ratios
+    ]
+    variances = [np.sqrt(c.weight) * c.root[:, 1 : 1 + inputs] for c in spec.covariances]
+    return np.vstack([np.diag([np.sqrt(item.weight) for item in spec.inputs]), *ratios, *variances])
+
+
+def move_cost(spec: MpcSpec) -> Matrix:
+    """Return the same for u minus the last move."""
+    return np.diag([np.sqrt(item.move_weight) for item in spec.inputs])
 
 
 def terminal_cost(spec: MpcSpec, model: Prediction) -> Matrix:
     """Return the square root of what the best unconstrained moves cost from s on, for ever."""
     keep = np.eye(len(model.a))[model.steerable]
     a, b = keep @ model.a @ keep.T, keep @ model.b
+    of_inputs, of_moves = input_cost(spec), move_cost(spec)
     of_state = np.vstack(
         [
             model.state_cost @ model.a,
-            np.zeros((len(model.input_cost), len(model.a))),
-            -model.move_cost @ model.last_move,
+            np.zeros((len(of_inputs), len(model.a))),
+            -of_moves @ model.last_move,
         ]
     )
     of_state = of_state @ keep.T
-    of_input = np.vstack([model.state_cost @ model.b, model.input_cost, model.move_cost])
+    of_input = np.vstack([model.state_cost @ model.b, of_inputs, of_moves])
     try:
         cost = linalg.solve_discrete_are(
             a, b, of_state.T @ of_state, of_input.T @ of_input, s=of_state.T @ of_input

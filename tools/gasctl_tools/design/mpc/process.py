@@ -127,6 +127,21 @@ def step_responses(model: Model, ticks: int) -> Matrix:
     return doubles(responses)
 
 
+def settling_ticks(model: Model) -> int:
+    """Return a time that covers the dead times and the slowest lag, within reason."""
+    sizes = np.abs(linalg.eigvals(model.a))
+    slowest = -1 / np.log(sizes[sizes < 1 - 1e-9].max(initial=0.1))
+    return int(np.clip(4 * (model.depth + slowest) + 0.5, 100, 5000))
+
+
+def reach_ticks(process: Process) -> int:
+    """Return the time over which to judge what the inputs can do. A mass soon gets very far."""
+    still = np.abs(linalg.eigvals(process.model.a) - 1) < 1e-5
+    if still.sum() > len(process.integrating) > 0:
+        return 4 * process.model.depth + 25
+    return settling_ticks(process.model)
+
+
 def disturbance_effect(process: Process, output: int, ticks: int) -> float:
     """Return the most that a unit of an output's disturbance does to it within some ticks."""
     state, peak = np.zeros(len(process.model.a)), 0.0

@@ -4,22 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gasctl.config import Table
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import models
-from gasctl_tools.design.fields import MOST, given, given_limits, variable, variable_tables, weight
+from gasctl_tools.design.fields import (
+    ANY,
+    MOST,
+    given,
+    given_limits,
+    variable,
+    variable_tables,
+    weight,
+)
 from gasctl_tools.design.inputs import KEYS, read_input, read_min_flow
 from gasctl_tools.design.models.linear import Frame
 from gasctl_tools.design.mpc import process as analysis
 from gasctl_tools.design.mpc.covariance import with_covariances
-from gasctl_tools.design.mpc.horizon import read_horizon
+from gasctl_tools.design.mpc.horizon import MAX_STEPS, read_horizon
 from gasctl_tools.design.mpc.process import Process
 from gasctl_tools.design.mpc.sums import read_limit, read_ratio
 from gasctl_tools.design.mpc.variables import Input, MpcSpec, Output
+from gasctl_tools.design.tuning.table import left_out
 from gasctl_tools.design.variables import Moved, Variable
 
 BLOCK_KEYS = (
@@ -40,6 +49,10 @@ BLOCK_KEYS = (
     "covariance",
     *models.KINDS,
 )
+# The keys that format 2 adds to a block, and to an input.
+TUNER_KEYS = ("robustness", "tuning")
+LOAD_KEYS = ("drift", "noise")
+USUAL_ROBUSTNESS = 1.6
 COMMON_KEYS = ("unit", "label", "nominal", "range")
 INPUT_KEYS = (
     *KEYS,
@@ -122,13 +135,21 @@ def _inputs(
                 preferred=usual if preferred is None else preferred,
                 preferred_weight=weight(table, "preferred_weight", span.width**-2),
                 min_flow=read_min_flow(table, span),
+                drift=table.number("drift", 0.0, low=0.0),
+                noise=table.number("noise", 0.0, low=0.0),
             )
         )
     return tuple(inputs)
 
 
 def _output(
-    name: str, table: Table, i: int, process: Process, response: Response, usual_cost: float
+    name: str,
+    table: Table,
+    i: int,
+    process: Process,
+    response: Response,
+    usual_cost: float,
+    version: int,
 ) -> Output:
     reach = float(response.reach[i])
     if not process.model.output_nominal:
@@ -138,6 +159,9 @@ def _output(
     else:
         nominal = process.model.output_nominal[i]
     room = output_room(nominal, reach)
+    if version > 1:  # a slow level may need far longer to reach its limits than the model shows
+        ends = (given(table, key, ANY) for key in ("setpoint", "min", "max"))
+        room = max([room, *(2 * abs(end - nominal) for end in ends if isinstance(end, float))])
     found = variable(name, table, nominal, (nominal - room, nominal + room))
     settable = found.range if "range" in table else (nominal - 100 * room, nominal + 100 * room)
     low, high = given_limits(table, settable)
@@ -155,7 +179,8 @@ def _output(
         setpoint=given(table, "setpoint", settable),
         setpoint_range=settable,
         priority=table.integer("priority", 1, 100) if "priority" in table else None,
-        weight=_output_weight(table),
+        scale=cost**-0.5 if (cost := _output_weight(table)) else table.positive("scale", reach),
+        weight=cost,
         limit_weight=weight(table, "limit_weight", 1000 * usual_cost / reach**2),
         noise=table.positive("noise", usual_noise),
         drift=table.positive("drift", usual_noise / follow_ticks / (effect or 1.0)),
@@ -179,14 +204,14 @@ def _disturbance(name: str, table: Table, effect: Matrix, reach: Matrix) -> Vari
     return variable(name, table, nominal, (nominal - room, nominal + room))
 
 
-def _states(block: Table, process: Process, spans: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the weight and the noise of each state."""
+def _states(block: Table, process: Process, shaking: Matrix) -> tuple[Matrix, Matrix]:
+    """Return the weight and the noise of each state. By default, it is that of shaking inputs."""
     model = process.model
     if "states" in block and not model.state_names:
         block.refuse("states", "transfer functions have no named states", "Weight the outputs.")
     tables = block.table("states").only(*model.state_names)
     weights = np.zeros(len(model.a))
-    noise = 1e-4 * np.abs(model.steady_b[:, : len(spans)]) @ spans
+    noise = 1e-4 * np.abs(model.steady_b[:, : len(shaking)]) @ shaking
     for i, name in enumerate(model.state_names):
         table = tables.table(name).only("weight", "scale", "noise")
         weights[i] = weight(table, "weight", 0.0)
@@ -194,8 +219,8 @@ def _states(block: Table, process: Process, spans: Matrix) -> tuple[Matrix, Matr
     return weights, noise
 
 
-def _bias_feedback(block: Table, process: Process, outputs: dict[str, Table]) -> bool:
-    usual = "bias" if "step_response" in block else "kalman"
+def _bias_feedback(block: Table, process: Process, variables: list[Table], version: int) -> bool:
+    usual = "bias" if "step_response" in block and version == 1 else "kalman"
     if block.choice("feedback", ("kalman", "bias"), usual) == "kalman":
         return False
     model = process.model
@@ -205,18 +230,29 @@ def _bias_feedback(block: Table, process: Process, outputs: dict[str, Table]) ->
             "a bias can only correct a model that settles, and that has no disturbances of its own",
             'Use "kalman".',
         )
-    for table in outputs.values():
+    for table in variables:
         for key in {"noise", "drift"}.intersection(table):
             table.refuse(key, "bias feedback has no use for it", 'Set feedback = "kalman".')
     return True
 
 
-def read_mpc(block: Table, period_s: float) -> MpcSpec:
-    """Return the block with every default filled in."""
-    block.only(*BLOCK_KEYS)
-    step_ticks = read_horizon(block, period_s)
+def _only(table: Table, keys: Sequence[str], newer: Sequence[str], version: int) -> Table:
+    for key in (key for key in newer if key in table and version == 1):
+        table.refuse(key, "this key is unknown in format 1", "Start the spec with `format = 2`.")
+    return table.only(*keys, *(newer if version > 1 else ()))
+
+
+def read_mpc(block: Table, period_s: float, version: int) -> MpcSpec:
+    """Return the block with format 1's defaults. In format 2, they stand in for the tuner's."""
+    _only(block, BLOCK_KEYS, TUNER_KEYS, version)
+    if version == 1 and "horizon" not in block:
+        block.refuse("horizon", "this key is missing", "Add it, or let `format = 2` choose it.")
+    step_ticks = read_horizon(block, period_s) if "horizon" in block else (1,) * MAX_STEPS
     input_tables, disturbance_tables, output_tables = variable_tables(block, "inputs", "outputs")
-    spans = [read_input(name, table.only(*INPUT_KEYS)) for name, table in input_tables.items()]
+    spans = [
+        read_input(name, _only(table, INPUT_KEYS, LOAD_KEYS, version))
+        for name, table in input_tables.items()
+    ]
     nominals = {span.name: span.nominal for span in spans}
     nominals |= {n: t.only(*COMMON_KEYS).number("nominal") for n, t in disturbance_tables.items()}
     output_weights = doubles([_output_weight(t.only(*OUTPUT_KEYS)) for t in output_tables.values()])
@@ -224,7 +260,8 @@ def read_mpc(block: Table, period_s: float) -> MpcSpec:
     model = models.read_model(block, Frame(period_s, nominals, tuple(output_tables)))
     process = analysis.analyse(model, period_s, block.place)
     widths = doubles([span.width for span in spans])
-    response = _response(process, sum(step_ticks), widths, output_tables)
+    ticks = sum(step_ticks) if version == 1 else analysis.reach_ticks(process)
+    response = _response(process, ticks, widths, output_tables)
     input_effect, disturbance_effect = np.hsplit(response.effect, [len(spans)])
 
     output_cost = output_weights @ input_effect**2
@@ -234,7 +271,7 @@ def read_mpc(block: Table, period_s: float) -> MpcSpec:
     input_weights = doubles([item.weight + item.move_weight for item in inputs])
     usual_cost = float(output_weights @ response.reach**2 + input_weights @ widths**2)
     outputs = tuple(
-        _output(name, table, i, process, response, usual_cost)
+        _output(name, table, i, process, response, usual_cost, version)
         for i, (name, table) in enumerate(output_tables.items())
     )
     disturbances = tuple(
@@ -243,18 +280,21 @@ def read_mpc(block: Table, period_s: float) -> MpcSpec:
     )
     terms = (*inputs, *disturbances, *outputs)
     stiffness = input_weights + output_cost
-    state_weights, state_noise = _states(block, process, widths)
+    state_weights, state_noise = _states(block, process, widths * (version == 1))
     moves = block.integer("moves", 1, len(step_ticks), min(len(step_ticks), 10))
     kept = block.integer("singular_values", len(spans), moves * len(spans)) if truncated else None
     spec = MpcSpec(
         place=block.place,
+        format=version,
         period_s=period_s,
         step_ticks=step_ticks,
         moves=moves,
         riccati=block.choice("terminal", ("none", "riccati"), "none") == "riccati",
         constrained=block.flag("constrained", True),
         singular_values=kept,
-        bias_feedback=_bias_feedback(block, process, output_tables),
+        bias_feedback=_bias_feedback(
+            block, process, [*input_tables.values(), *output_tables.values()], version
+        ),
         inputs=inputs,
         disturbances=disturbances,
         outputs=outputs,
@@ -265,5 +305,8 @@ def read_mpc(block: Table, period_s: float) -> MpcSpec:
         state_weights=state_weights,
         state_noise=state_noise,
         process=process,
+        effect=input_effect,
+        robustness=block.number("robustness", USUAL_ROBUSTNESS, 1.1, 4.0),
     )
-    return with_covariances(spec, block, input_tables)
+    spec = with_covariances(spec, block, input_tables)
+    return replace(spec, unset=frozenset(left_out(block, spec))) if version > 1 else spec

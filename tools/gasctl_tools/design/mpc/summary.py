@@ -54,6 +54,8 @@ def describe(spec: MpcSpec, signals: SignalTable, section: Section) -> Iterator[
         f"horizon: {len(spec.step_ticks)} steps over {sum(spec.step_ticks) * spec.period_s:g} s, "
         f"{spec.moves} moves{', Riccati terminal cost' if spec.riccati else ''}"
     )
+    if spec.format > 1:
+        yield f"robustness: {spec.robustness:g}"
     gain = "bias feedback" if spec.bias_feedback else "a Kalman gain"
     states = size("observer/kalman/states")
     yield f"filter: {states} states of 32 bits, with the disturbances; {gain}"
@@ -71,9 +73,10 @@ def describe(spec: MpcSpec, signals: SignalTable, section: Section) -> Iterator[
     for covariance in spec.covariances:
         yield from _covariance(spec, covariance)
     yield "weights are per squared unit, with any scale divided in"
-    yield Listing("inputs", spec.inputs, ("max_step", "weight", "move_weight", "preferred_weight"))
-    yield Listing("disturbances", spec.disturbances)
     noises = () if spec.bias_feedback else ("noise", "drift")
+    weights = ("weight", "move_weight", "preferred_weight")
+    yield Listing("inputs", spec.inputs, ("max_step", *weights, *noises * (spec.format > 1)))
+    yield Listing("disturbances", spec.disturbances)
     yield Listing("outputs", spec.outputs, ("weight", "limit_weight", *noises))
     yield Listing("limits", spec.limits)
     yield Listing("ratios", spec.ratios, ("weight",))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.fields import given, given_limits, variable, weight
 from gasctl_tools.design.mpc.variables import Limit, Output, Ratio
 from gasctl_tools.design.variables import Moved, Variable
+
+RATIO_KEYS = ("numerator", "denominator", "weight", "scale", "priority")
 
 
 def _terms(table: Table, key: str, variables: Sequence[Variable], outputs: bool) -> Matrix:
@@ -44,9 +47,15 @@ def read_limit(name: str, table: Table, variables: Sequence[Variable]) -> Limit:
     return Limit(**vars(found), min=low, max=high, reach=reach, terms=terms, steady=steady)
 
 
+def cheapest_error(ratio: Ratio, stiffness: Matrix) -> float:
+    """Return the least that a unit of a ratio's error costs, given that of each input."""
+    error = (ratio.numerator - ratio.nominal * ratio.denominator)[: len(stiffness)]
+    return float(np.min(stiffness[error != 0] / error[error != 0] ** 2))
+
+
 def read_ratio(name: str, table: Table, variables: Sequence[Variable], stiffness: Matrix) -> Ratio:
     """Read a ratio. `stiffness` is the other cost of a squared unit of each input."""
-    table.only("unit", "label", "numerator", "denominator", "setpoint", "range", "weight", "scale")
+    table.only("unit", "label", "setpoint", "range", *RATIO_KEYS)
     numerator = _terms(table, "numerator", variables, outputs=False)
     denominator = _terms(table, "denominator", variables, outputs=False)
     if not denominator.any():
@@ -54,13 +63,10 @@ def read_ratio(name: str, table: Table, variables: Sequence[Variable], stiffness
     setpoint = table.positive("setpoint")
     found = variable(name, table, setpoint, (setpoint / 2, setpoint * 2))
     table.number("setpoint", low=found.range[0], high=found.range[1])
-    error = (numerator - setpoint * denominator)[: len(stiffness)]
-    if not error.any():
+    if not (numerator - setpoint * denominator)[: len(stiffness)].any():
         table.place.refuse("no input changes this ratio", "Name an input in it.")
-    usual_weight = 1000 * float(np.min(stiffness[error != 0] / error[error != 0] ** 2))
-    return Ratio(
-        **vars(found),
-        numerator=numerator,
-        denominator=denominator,
-        weight=weight(table, "weight", usual_weight),
+    priority = table.integer("priority", 1, 100) if "priority" in table else None
+    ratio = Ratio(
+        **vars(found), numerator=numerator, denominator=denominator, weight=0.0, priority=priority
     )
+    return replace(ratio, weight=weight(table, "weight", 1000 * cheapest_error(ratio, stiffness)))

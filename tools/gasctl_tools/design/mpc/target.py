@@ -8,9 +8,10 @@ Every matrix below maps [variables; theta] to a value, where
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
@@ -21,6 +22,7 @@ from gasctl_tools.design.mpc.estimator import Estimator
 from gasctl_tools.design.mpc.process import holding_matrix, product, rank
 from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.design.qp import Program, compliance, least_squares
+from gasctl_tools.design.variables import Bounded, Variable
 
 # The order in which rows are met when not all can be. A setpoint adds its priority.
 INPUT_LIMITS, LIMITS, STEADY_VALUES, BALANCES, OUTPUT_LIMITS, RATIOS, SETPOINTS = range(7)
@@ -28,13 +30,15 @@ INPUT_LIMITS, LIMITS, STEADY_VALUES, BALANCES, OUTPUT_LIMITS, RATIOS, SETPOINTS 
 # biases it by this share. Rounding error grows with the inverse, so STIFFEST bounds it.
 SOFTNESS = 1e-6
 STIFFEST = 1e-10
+LIMITED, ZERO = "min and max", "zero"
 
 
 @dataclass(frozen=True)
 class Row:
     value: Matrix
-    bounds: tuple[int, int]  # positions among the givens
     rank: int
+    owner: Variable | None = None
+    key: str = ""  # the owner's goal; or LIMITED; or, without an owner, ZERO or none
     weight: float | None = None  # within its rank; by default, all count alike
 
 
@@ -47,6 +51,10 @@ class SteadyState:
     terms: Matrix  # the drives and the outputs, in engineering units
     imbalance: Matrix
     cost: Matrix
+
+    def result(self, spec: MpcSpec) -> Matrix:
+        """Return the map to what the plan is told."""
+        return np.vstack([spec.quantity_terms @ self.terms, self.state, self.imbalance])
 
 
 def check_controllable(spec: MpcSpec) -> None:
@@ -72,9 +80,16 @@ def check_controllable(spec: MpcSpec) -> None:
                 "give it a `priority` to accept the nearest compromise.",
             )
         held.append(i)
+    switches = [j for j, x in enumerate(spec.inputs) if x.min_flow and x.min_flow == x.max]
+    needs = np.delete(holding_matrix(process, held, inputs), switches, axis=1)
+    if rank(needs) < len(needs):
+        (spec.inputs[switches[0]].place / "min_flow").refuse(
+            "it equals max, so this input is only on or off, and no other can hold the setpoints",
+            "Lower it, or let the PLC switch the actuator and give gasctl the share of time on.",
+        )
 
 
-def _steady_state(spec: MpcSpec) -> SteadyState:
+def steady_state(spec: MpcSpec) -> SteadyState:
     process, model = spec.process, spec.process.model
     inputs, integrators = len(spec.inputs), len(process.integrating)
     sizes = [
@@ -109,33 +124,46 @@ def _steady_state(spec: MpcSpec) -> SteadyState:
     return SteadyState(inputs + integrators, state, terms, product(process.balance, push), cost)
 
 
-def _rows(spec: MpcSpec, steady: SteadyState, givens: LiveValues) -> list[Row]:
+def target_rows(spec: MpcSpec, steady: SteadyState) -> list[Row]:
     """Return the rows; those of the ratios come last, three for each."""
     values = product(spec.quantity_terms, steady.terms)
     value = {item.name: values[q] for q, item in enumerate(spec.quantities)}
-    zero = (givens.constant(0.0),) * 2
-    unbounded = (givens.constant(-np.inf), givens.constant(np.inf))
-    rows = [Row(value[item.name], givens.bounds(item), INPUT_LIMITS) for item in spec.inputs]
-    rows += [Row(imbalance, zero, BALANCES) for imbalance in steady.imbalance]
+    rows = [Row(value[item.name], INPUT_LIMITS, item, LIMITED) for item in spec.inputs]
+    rows += [Row(imbalance, BALANCES, key=ZERO) for imbalance in steady.imbalance]
     for limit in spec.limits:
         if limit.limited:
-            rows.append(Row(value[limit.name], givens.bounds(limit), LIMITS))
+            rows.append(Row(value[limit.name], LIMITS, limit, LIMITED))
         if limit.steady is not None:
-            goal = givens.setting(limit, "steady")
-            rows.append(Row(value[limit.name], (goal, goal), STEADY_VALUES))
+            rows.append(Row(value[limit.name], STEADY_VALUES, limit, "steady"))
     for output in spec.outputs:
         own = value[output.name]
         if output.limited:
-            rows.append(Row(own, givens.bounds(output), OUTPUT_LIMITS, output.limit_weight))
+            rows.append(Row(own, OUTPUT_LIMITS, output, LIMITED, output.limit_weight))
         if output.setpoint is not None:
-            goal = givens.setting(output, "setpoint")
             weight = output.weight or output.reach**-2
-            rows.append(Row(own, (goal, goal), SETPOINTS + (output.priority or 1), weight))
+            rows.append(Row(own, SETPOINTS + (output.priority or 1), output, "setpoint", weight))
     for ratio in spec.ratios:
         above, below = ratio.numerator @ steady.terms, ratio.denominator @ steady.terms
-        rows.append(Row(above - ratio.nominal * below, zero, RATIOS))
-        rows += [Row(above, unbounded, INPUT_LIMITS), Row(below, unbounded, INPUT_LIMITS)]
+        row = Row(above - ratio.nominal * below, RATIOS, key=ZERO)
+        if ratio.priority:
+            row = replace(row, rank=SETPOINTS + ratio.priority, weight=ratio.weight)
+        rows.append(row)
+        rows += [Row(above, INPUT_LIMITS), Row(below, INPUT_LIMITS)]
     return rows
+
+
+def row_bounds(rows: list[Row], givens: LiveValues) -> NDArray[np.int32]:
+    """Return the positions of the rows' lower and upper bounds among the givens."""
+    zero, unbounded = givens.constant(0.0), (givens.constant(-np.inf), givens.constant(np.inf))
+
+    def of(row: Row) -> tuple[int, ...]:
+        if not isinstance(row.owner, Bounded):
+            return (zero, zero) if row.key == ZERO else unbounded
+        if row.key == LIMITED:
+            return givens.bounds(row.owner)
+        return (givens.setting(row.owner, row.key),) * 2
+
+    return integers([of(row) for row in rows]).T
 
 
 def _softness(rows: list[Row], give: Matrix) -> Matrix:
@@ -154,16 +182,16 @@ def target_program(spec: MpcSpec, givens: LiveValues) -> tuple[Program, list[Row
     """Return the QP and what its rows are. It must be the first to use `givens`."""
     in_theta = [givens.constant(1.0), *(givens.measured(item) for item in spec.disturbances)]
     in_theta += [givens.setting(item, "preferred") for item in spec.inputs]
-    steady = _steady_state(spec)
+    steady = steady_state(spec)
     n, states = steady.variables, len(steady.state) + len(spec.outputs)
     # Inputs that follow the same signal share one given, and so one column.
     shared = np.eye(n + states + max(in_theta) + 1)
     shared = shared[[*range(n + states), *(n + states + given for given in in_theta)]]
-    rows = _rows(spec, steady, givens)
+    rows = target_rows(spec, steady)
+    low, high = row_bounds(rows, givens)
     values = np.vstack([row.value for row in rows]) @ shared
     h, f = least_squares(steady.cost @ shared, n)
     first = doubles(givens.values)
-    low, high = np.transpose([row.bounds for row in rows])
     program = Program(
         h,
         f,
@@ -172,15 +200,25 @@ def target_program(spec: MpcSpec, givens: LiveValues) -> tuple[Program, list[Row
         np.minimum(first[low], first[high]),
         first[high],
         _softness(rows, compliance(h, values[:, :n])),
-        np.vstack([spec.quantity_terms @ steady.terms, steady.state, steady.imbalance]) @ shared,
+        steady.result(spec) @ shared,
     )
     return program, rows
+
+
+def _pulls(spec: MpcSpec, program: Program, rows: list[Row], ranks: list[int]) -> Arrays:
+    """Return whose limit each row is, and what a rank's multipliers are in the plan's cost."""
+    worth, quantities = np.zeros(len(ranks)), [quantity.name for quantity in spec.quantities]
+    for row, softness in zip(rows, program.softness, strict=True):
+        if row.key == "setpoint" and row.weight:
+            worth[ranks.index(row.rank)] = 2 * softness * row.weight
+    owners = [quantities.index(r.owner.name) if r.owner and r.key == LIMITED else -1 for r in rows]
+    return {"row_quantity": integers(owners), "rank_worth": worth}
 
 
 def design_target(spec: MpcSpec, estimator: Estimator, givens: LiveValues) -> Arrays:
     """Return the arrays of a Target."""
     program, rows = target_program(spec, givens)
-    low, high = np.transpose([row.bounds for row in rows])
+    low, high = row_bounds(rows, givens)
     first = doubles(givens.values)[: program.f.shape[1] - len(estimator.state_reach)]
 
     # The self-test sees plants at rest a little off nominal.
@@ -205,4 +243,5 @@ def design_target(spec: MpcSpec, estimator: Estimator, givens: LiveValues) -> Ar
         "rank": integers([ranks.index(row.rank) for row in rows]),
         "ratio_rows": integers(range(len(rows) - 3 * len(ratios), len(rows), 3)),
         "ratio_givens": integers([givens.setting(r, "setpoint") for r in ratios]),
+        **(_pulls(spec, program, rows, ranks) if spec.format > 1 else {}),
     }

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gasctl.config import Place
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.mpc.process import Process
 from gasctl_tools.design.variables import Bounded, Given, Moved, Variable
+
+Key: TypeAlias = tuple[str, ...]  # its path within the block, like ("inputs", "air", "weight")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Input(Moved):
     preferred: Given
     preferred_weight: float
     min_flow: float | None
+    drift: float = 0.0  # of a load on it
+    noise: float = 0.0  # of what it delivers
 
     def changeable(self) -> dict[str, Given]:
         return {**super().changeable(), "preferred": self.preferred, "min_flow": self.min_flow}
@@ -33,6 +38,7 @@ class Output(Bounded):
     setpoint: Given
     setpoint_range: tuple[float, float]
     priority: int | None
+    scale: float  # a deviation that costs 1
     weight: float
     limit_weight: float
     noise: float
@@ -65,6 +71,7 @@ class Ratio(Variable):
     numerator: Matrix
     denominator: Matrix
     weight: float
+    priority: int | None  # among the setpoints; without one, it comes before them all
 
     def changeable(self) -> dict[str, Given]:
         return {"setpoint": self.nominal}
@@ -79,10 +86,15 @@ class Covariance:
     root: Matrix
     weight: float
 
+    @property
+    def name(self) -> str:
+        return self.output.name
+
 
 @dataclass(frozen=True)
 class MpcSpec:
     place: Place
+    format: int  # of the spec
     period_s: float
     step_ticks: tuple[int, ...]  # the length of each prediction step
     moves: int
@@ -98,7 +110,10 @@ class MpcSpec:
     state_weights: Matrix
     state_noise: Matrix
     process: Process
+    effect: Matrix  # [output, input]: the most that a unit step does
+    robustness: float  # the largest sensitivity peak that the tuner may choose
     covariances: tuple[Covariance, ...] = ()
+    unset: frozenset[Key] = frozenset()  # left to the tuner; until then, their values are stand-ins
 
     @property
     def drives(self) -> tuple[Variable, ...]:
@@ -108,6 +123,10 @@ class MpcSpec:
     def quantities(self) -> tuple[Bounded, ...]:
         """All that has a target, in the order of the core."""
         return self.inputs + self.outputs + self.limits
+
+    @property
+    def limited_outputs(self) -> list[int]:
+        return [i for i, output in enumerate(self.outputs) if output.limited]
 
     @cached_property
     def quantity_terms(self) -> Matrix:

@@ -12,11 +12,14 @@ import numpy as np
 from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT, SETTING
-from gasctl_tools.arrays import doubles
+from gasctl_tools.arrays import Response, doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.inputs import input_signals, planless_arrays
 from gasctl_tools.design.live_values import LiveValues
+from gasctl_tools.design.margins.case import Below, Case
+from gasctl_tools.design.margins.spectrum import Spectrum
+from gasctl_tools.design.pid.linear import cases, following
 from gasctl_tools.design.pid.reader import read_pid
 from gasctl_tools.design.pid.variables import Output
 from gasctl_tools.design.signals import (
@@ -100,6 +103,13 @@ class PidBlock:
                 if isinstance(value, str):
                     reports = (output.name, f"{output.name}.at_limit") if key == "setpoint" else ()
                     yield Reference(value, output.place / key, *reports)
+
+    def loops(self, below: Below) -> Iterator[Case]:
+        """Its model goes from its input to its outputs, so it includes any block below."""
+        return cases(self.spec)
+
+    def following(self, reference: Reference, spectrum: Spectrum, below: Below) -> Response:
+        return following(self.spec, spectrum)
 
     def describe(self, signals: SignalTable, section: Section) -> Iterator[str | Listing]:
         yield Listing("inputs", self.inputs, ("max_step", "split"))

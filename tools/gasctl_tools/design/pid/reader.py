@@ -9,7 +9,7 @@ from gasctl.config import MAX_MAGNITUDE, Table
 from gasctl_tools.design.fields import ANY, given, given_limits, variable, variable_tables
 from gasctl_tools.design.inputs import KEYS, read_input
 from gasctl_tools.design.models import transfer
-from gasctl_tools.design.models.linear import Frame
+from gasctl_tools.design.models.linear import Frame, Model
 from gasctl_tools.design.pid.tuning import Response, Tuning, propose
 from gasctl_tools.design.pid.variables import Disturbance, Input, Output, PidSpec, Ratio
 
@@ -49,14 +49,14 @@ def _input(name: str, table: Table, alone: bool) -> Input:
     return Input(**vars(found), split=(ends[0], ends[1]))
 
 
-def _responses(block: Table, frame: Frame, split: bool) -> Responses:
+def _model(block: Table, frame: Frame, split: bool) -> tuple[Model | None, Responses]:
     if "model" not in block:
-        return {}
+        return None, {}
     if split:
         block.refuse("model", "split range cannot be tuned from a model", "Give gain, per % of it.")
     model = transfer.read(block.table("model"), frame)
     pairs = block.table("model").flattened(transfer.KEYS)
-    return {
+    return model, {
         (output, drive): Response(model, i, j, frame.period_s)
         for i, output in enumerate(frame.outputs)
         for j, drive in enumerate(frame.drives)
@@ -180,7 +180,7 @@ def read_pid(block: Table, period_s: float) -> PidSpec:
     inputs = tuple(_input(*item, len(input_tables) == 1) for item in input_tables.items())
     first, split = inputs[0].name, len(inputs) > 1
     drives = dict.fromkeys((first, *disturbance_tables), 0.0)
-    responses = _responses(block, Frame(period_s, drives, tuple(output_tables)), split)
+    model, responses = _model(block, Frame(period_s, drives, tuple(output_tables)), split)
     outputs = tuple(
         _output(name, table, responses.get((name, first)), period_s)
         for name, table in output_tables.items()
@@ -202,4 +202,4 @@ def read_pid(block: Table, period_s: float) -> PidSpec:
             item.place.refuse("nothing uses it", "Give it a gain, a model or a place in a ratio.")
     if not (outputs or disturbances):
         block.refuse("outputs", "nothing would move the input", "Add an output with a setpoint.")
-    return PidSpec(block.place, period_s, inputs, disturbances, outputs, ratio, main)
+    return PidSpec(block.place, period_s, inputs, disturbances, outputs, ratio, main, model)

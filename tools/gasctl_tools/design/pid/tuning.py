@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasctl_tools.arrays import Matrix
-from gasctl_tools.design.models.linear import Model
+from gasctl_tools.design.models.linear import Model, between
 
 # The largest peak of the sensitivity. It leaves a gain margin of 2.4 and 34 degrees of phase.
 MAX_SENSITIVITY = 1.7
@@ -44,13 +44,9 @@ class Response:
 
     def __init__(self, model: Model, output: int, drive: int, period_s: float) -> None:
         self.period_s = period_s
-        own = [k for k, (which, _) in enumerate(model.taps) if which == drive]
-        self.ages = np.array([model.taps[k][1] for k in own], dtype=int)
-        # Only the states that lie between the two count, as others may be integrators.
-        linked = np.linalg.matrix_power((model.a != 0) | np.eye(len(model.a), dtype=bool), 256)
-        kept = (linked @ model.b[:, own].any(axis=1)) & ((model.c[output] != 0) @ linked)
-        self.a, self.b = model.a[np.ix_(kept, kept)], model.b[np.ix_(kept, own)]
-        self.c = model.c[output, kept]
+        own = between(model, drive, output)
+        self.a, self.b, self.c = own.a, own.b, own.c[0]
+        self.ages = np.array([age for _, age in own.taps], dtype=int)
         poles = np.abs(np.linalg.eigvals(self.a))
         self.integrating = bool(np.any(poles > 1 - 1e-9))
         slowest = poles[poles <= 1 - 1e-9].max(initial=0.01)

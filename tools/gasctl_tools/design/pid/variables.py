@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gasctl.config import Place
+from gasctl_tools.design.models.linear import Model
 from gasctl_tools.design.variables import Bounded, Given, Moved, Variable
 
 
@@ -59,3 +60,4 @@ class PidSpec:
     outputs: tuple[Output, ...]
     ratio: Ratio | None
     main: Output | None  # the one that is held at a setpoint
+    model: Model | None  # from the input and the disturbances to the outputs

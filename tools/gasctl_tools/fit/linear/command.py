@@ -49,7 +49,7 @@ def _pid_spec(found: Identified, spec: str) -> str | None:
 
     if (proposal := propose_loops(found, spec)) is None:
         print(
-            "FAIL: No PI loops stayed calm on this model, so --pid was not written. "
+            "FAIL: No PI loops are robust together on this model, so --pid was not written. "
             "Try fewer outputs.",
             file=sys.stderr,
         )

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from gasctl_tools.design.image import design
+import numpy as np
+
+from gasctl_tools.design.margins.loop import closed
+from gasctl_tools.design.margins.spectrum import COARSE, Spectrum, Transfer
+from gasctl_tools.design.margins.verdict import FRAGILE
+from gasctl_tools.design.mpc.process import settling_ticks
 from gasctl_tools.design.mpc.variables import Input, MpcSpec, Output
 from gasctl_tools.design.pid.tuning import Response, Tuning, propose, usual_response_s
 from gasctl_tools.design.spec import parse_spec
+from gasctl_tools.design.tuning.judge import NOISE
 from gasctl_tools.fit.linear.controller.spec_text import pair_lines
-from gasctl_tools.fit.linear.controller.stress_test import JITTER, is_calm
 from gasctl_tools.fit.linear.model import Identified
 from gasctl_tools.reporting.writing import bounds, described, inline, number, whole_spec
 
@@ -26,7 +31,7 @@ def _tuning(mpc: MpcSpec, output: Output, item: Input, caution: float) -> Tuning
         return None
     response_s = caution * usual_response_s(shape, mpc.period_s)
     while tuning := propose(response, shape, response_s):
-        if abs(tuning.gain) * output.noise <= JITTER / 2 * item.reach:
+        if abs(tuning.gain) * output.noise <= NOISE * item.reach:
             break
         response_s *= SLOWING
     return tuning
@@ -69,8 +74,23 @@ def _text(found: Identified, mpc: MpcSpec, loops: Loops) -> str:
     return whole_spec("identify", [remark], mpc.period_s, lines)
 
 
+def _robust(mpc: MpcSpec, loops: Loops) -> bool:
+    """Judge all loops at once, on the whole model."""
+    model = mpc.process.model
+    spectrum = Spectrum(model, settling_ticks(model), COARSE)
+    scales = np.array([[output.reach] for output in mpc.outputs]) / mpc.input_reach
+    plant = Transfer(model, len(mpc.inputs), spectrum).outputs() / scales
+    feedback = np.zeros_like(plant.swapaxes(1, 2))
+    for (output, item), tuning in loops.items():
+        i, j = mpc.outputs.index(output), mpc.inputs.index(item)
+        summing = mpc.period_s / tuning.integral_s / (spectrum.z - 1)
+        feedback[:, j, i] = tuning.gain * scales[i, j] * (1 + summing)
+    loop = closed(spectrum, plant, feedback, feedback, len(loops))
+    return loop.stable and bool(loop.sensitivity.max() <= FRAGILE)
+
+
 def propose_loops(found: Identified, mpc_text: str) -> tuple[Loops, str] | None:
-    """Return the briskest loops that stay calm together, and their spec, if there are any."""
+    """Return the briskest loops that are robust together, and their spec, if there are any."""
     mpc = parse_spec(mpc_text, "spec").mpc_blocks[0].spec
     names = found.pairing.loops if found.pairing else {}
     paired = [(y, u) for y in mpc.outputs for u in mpc.inputs if names.get(y.name) == u.name]
@@ -78,7 +98,6 @@ def propose_loops(found: Identified, mpc_text: str) -> tuple[Loops, str] | None:
         loops = {loop: tuning for loop in paired if (tuning := _tuning(mpc, *loop, caution))}
         if len(loops) < len(paired):
             return None
-        text = _text(found, mpc, loops)
-        if is_calm(design(parse_spec(text, "spec")), mpc):
-            return loops, text
+        if _robust(mpc, loops):
+            return loops, _text(found, mpc, loops)
     return None

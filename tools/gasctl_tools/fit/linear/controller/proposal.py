@@ -1,46 +1,58 @@
-"""Finds the briskest tuning whose loop stays calm, and proves that `design` accepts its spec."""
+"""Writes the spec for a fit, and has the designer tune it, to prove that it can be controlled."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from gasctl import InputError
+from gasctl_tools.design.cascade import cases_of, tune_blocks
 from gasctl_tools.design.image import design
-from gasctl_tools.design.mpc.block import MpcBlock
+from gasctl_tools.design.margins.case import Case
+from gasctl_tools.design.margins.verdict import FRAGILE
 from gasctl_tools.design.spec import parse_spec
+from gasctl_tools.design.tuning.tuner import QUICK
 from gasctl_tools.fit.linear.controller.operating import operating_point
+from gasctl_tools.fit.linear.controller.settings import settings
 from gasctl_tools.fit.linear.controller.spec_text import spec_text
-from gasctl_tools.fit.linear.controller.stress_test import is_calm
-from gasctl_tools.fit.linear.controller.tuning import Tuning, tune
-from gasctl_tools.fit.linear.controller.variance import variance_weighted
 from gasctl_tools.fit.linear.model import Identified
 from gasctl_tools.fit.linear.pairing import pair
 
-CAUTIONS = (1, 2, 4, 8)
-RESTLESS = (
-    "Even with slow settings, the simulated loop was restless under noise or model error. "
-    "Try the spec with `gasctl sim` before you use it."
+UNSAFE = (
+    "The loop may not be stable on the real plant, whatever its tuning. "
+    "Read what `gasctl design` says, and try the spec with `gasctl sim` before you use it."
 )
 
 
-def _briskest(found: Identified) -> tuple[Tuning | None, str]:
-    """Return the first tuning that is calm. Else return the last one, if any, with a warning."""
-    point, accepted, refusal = operating_point(found), None, ""
-    for caution in CAUTIONS:
-        tuning = variance_weighted(found, tune(found, point, caution))
-        try:
-            spec = parse_spec(spec_text(found, point, tuning), "spec")
-            image = design(spec)
-        except InputError as error:
-            refusal = f"The designer refuses this model ({error}) Try fewer inputs or outputs."
-            continue
-        block = spec.blocks[0]
-        assert isinstance(block, MpcBlock)
-        if is_calm(image, block.spec):
-            return tuning, ""
-        accepted = tuning
-    return accepted, RESTLESS if accepted else refusal
+def _text(found: Identified) -> str:
+    return spec_text(found, point := operating_point(found), settings(found, point))
+
+
+def _may_turn(found: Identified, case: Case) -> bool:
+    """Say whether the gains, within their intervals, could turn their determinant's sign."""
+    loop, turning = case.loop, 0.0
+    relative = loop.plant[0, list(loop.held)].real * loop.aim[0].real.T
+    for row, i in zip(relative, loop.held, strict=True):
+        pairs = found.fits[case.outputs[i].name].pairs
+        for share, item in zip(row, case.inputs, strict=True):
+            if (own := pairs.get(item.name)) and own.gain.value:
+                turning += (share * own.gain.margin / own.gain.value) ** 2
+    return len(loop.held) > 1 and turning > 1
+
+
+def _flaw(found: Identified) -> str:
+    """Return what is wrong with the loop that the designer makes of a fit, if anything."""
+    try:
+        spec = parse_spec(_text(found), "spec")
+        tune_blocks(spec, QUICK)
+        design(spec)
+    except InputError as error:
+        return f"The designer refuses this model ({error}) Try fewer inputs or outputs."
+    case = cases_of(spec, spec.blocks[0])[0]
+    robust = case.loop.stable and np.max(case.loop.sensitivity) <= FRAGILE
+    return "" if robust and not _may_turn(found, case) else UNSAFE
 
 
 def _fewer_setpoints(found: Identified) -> Iterator[Identified]:
@@ -58,12 +70,11 @@ def propose(found: Identified) -> tuple[Identified, str | None]:
     """Return the result with any further warning, and its spec if there can be one."""
     if found.pairing is None:
         return found, None
-    tuning, warning = _briskest(found)
-    for fewer in _fewer_setpoints(found) if warning == RESTLESS else ():
-        calmer, still = _briskest(fewer)
-        if not still:
-            found, tuning, warning = fewer, calmer, ""
+    warning = _flaw(found)
+    for fewer in _fewer_setpoints(found) if warning == UNSAFE else ():
+        if not _flaw(fewer):
+            found, warning = fewer, ""
             break
     if warning:
         found = replace(found, warnings=(*found.warnings, warning))
-    return found, spec_text(found, operating_point(found), tuning) if tuning else None
+    return found, _text(found) if warning in ("", UNSAFE) else None

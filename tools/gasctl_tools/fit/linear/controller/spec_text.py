@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from gasctl_tools.design.mpc.reader import output_room
 from gasctl_tools.fit.linear.controller.operating import OperatingPoint
-from gasctl_tools.fit.linear.controller.tuning import Tuning
+from gasctl_tools.fit.linear.controller.settings import Settings
 from gasctl_tools.fit.linear.model import Identified, Pair, Path
 from gasctl_tools.fit.linear.wording import interval
 from gasctl_tools.fit.thresholds import rounded
@@ -56,10 +56,6 @@ def _model_lines(found: Identified, point: OperatingPoint) -> Iterator[str]:
             yield from pair_lines(f"{output.name}.{name}", pair)
 
 
-def _tuned(settings: Mapping[str, float]) -> dict[str, str]:
-    return {key: number(value, 3) for key, value in settings.items()}
-
-
 def _range(output: Column, nominal: float, reach: float) -> str:
     """Return about what the filter gets by default. Without it, settings go 100 times as far."""
     seen = float(np.nanmax(np.abs(output.values - nominal)))
@@ -67,25 +63,26 @@ def _range(output: Column, nominal: float, reach: float) -> str:
     return bounds(*(rounded(nominal + side * room, 10 * room) for side in (-1, 1)))
 
 
-def _signals(found: Identified, point: OperatingPoint, tuning: Tuning) -> Iterator[str]:
+def _signals(found: Identified, point: OperatingPoint, chosen: Settings) -> Iterator[str]:
     def start(column: Column) -> dict[str, str]:
         return {**described(column), "nominal": number(point.nominal[column.name])}
 
     yield from comment(
         "min and max lie just outside what the log has seen; check them against the plant. "
-        "A cost term is weight * (deviation / scale)^2. For gentler moves, raise move_weight."
+        "max_step is a tenth of that range."
     )
     yield f"[block.{BLOCK}.inputs]"
     for u in point.inputs:
         limits = dict(zip(("min", "max"), map(number, point.limits[u.name]), strict=True))
-        yield f"{u.name} = {inline(start(u) | limits | _tuned(tuning.inputs[u.name]))}"
+        limits["max_step"] = number(np.ptp(point.limits[u.name]) / 10, 3)
+        yield f"{u.name} = {inline(start(u) | limits)}"
     if point.disturbances:
         yield from ("", f"[block.{BLOCK}.disturbances]")
         yield from (f"{d.name} = {inline(start(d))}" for d in point.disturbances)
     yield ""
     yield from comment(
         "Each setpoint is where the output rests with the nominal inputs. Add min or max for a "
-        "soft limit. More drift answers a disturbance sooner, and passes more noise to the inputs. "
+        "soft limit. noise is the sensor's, from the log: less of it gives a faster, busier loop. "
         "A setpoint outside range is refused: narrow it to catch an operator's slip. It also "
         "sizes the filter, so keep every reading that the plant can give within it."
     )
@@ -96,36 +93,29 @@ def _signals(found: Identified, point: OperatingPoint, tuning: Tuning) -> Iterat
             yield from comment(f"No setpoint: {found.unheld[y.name]}.")
         else:
             entries["setpoint"] = entries["nominal"]
-        entries["range"] = _range(y, point.nominal[y.name], tuning.outputs[y.name].get("scale", 0))
-        yield f"{y.name} = {inline(entries | _tuned(tuning.outputs[y.name]))}"
+        entries["range"] = _range(y, point.nominal[y.name], chosen.reach[y.name])
+        yield f"{y.name} = {inline(entries | {'noise': number(chosen.noise[y.name], 3)})}"
 
 
-def _covariance_lines(found: Identified, tuning: Tuning) -> Iterator[str]:
-    for name, keys in tuning.covariances.items():
+def _covariance_lines(found: Identified) -> Iterator[str]:
+    for name in (name for name in found.least_variance if name not in found.unheld):
         covariance = found.fits[name].covariance
         assert covariance is not None
         yield ""
         yield from comment(
             f"Minimum variance: the covariance of {name} at the log's means, then of its gains. "
-            "Spare inputs rest where the model is surest. A lower weight lets the plan use the "
-            "others more."
+            "Spare inputs rest where the model is surest."
         )
         yield f"[block.{BLOCK}.covariance.{name}]"
         yield f"inputs = {json.dumps(covariance.drives)}"
         yield f"offset_at = [{', '.join(number(x, 9) for x in covariance.centre)}]"
-        yield from (f"{key} = {value}" for key, value in _tuned(keys).items())
         yield "matrix = ["
         yield from (f"    [{', '.join(map(number, row))}]," for row in covariance.matrix)
         yield "]"
 
 
-def spec_text(found: Identified, point: OperatingPoint, tuning: Tuning) -> str:
-    """Return the spec of one `mpc` block."""
-    parts = [
-        inline({"steps": str(steps), "step_s": number(length * tuning.period_s)})
-        for steps, length in tuning.horizon
-    ]
-    horizon = f"[{', '.join(parts)}]" if len(parts) > 1 else tuning.horizon[0][0]
+def spec_text(found: Identified, point: OperatingPoint, chosen: Settings) -> str:
+    """Return the spec of one `mpc` block, which leaves its tuning to the designer."""
     remarks = [
         f"Identified from {found.log.file_name}. All values are in the units of that log.",
         *(f"Warning: {warning}" for warning in found.warnings),
@@ -133,14 +123,17 @@ def spec_text(found: Identified, point: OperatingPoint, tuning: Tuning) -> str:
     lines = [
         f"[block.{BLOCK}]",
         'kind = "mpc"',
-        f"horizon = {horizon}   # until the slowest response has settled",
-        f"moves = {tuning.moves}   # the inputs are held after this many steps",
+        *comment(
+            f"The largest sensitivity peak. The model may be wrong by about "
+            f"{percent(chosen.doubt)}. 1.2 is cautious, 1.6 usual, and 2 brisk."
+        ),
+        f"robustness = {chosen.robustness}",
         "",
-        *_signals(found, point, tuning),
+        *_signals(found, point, chosen),
         "",
         "# output.input, with 95 % intervals. A pair left out had no significant effect.",
         f"[block.{BLOCK}.model]",
         *_model_lines(found, point),
-        *_covariance_lines(found, tuning),
+        *_covariance_lines(found),
     ]
-    return whole_spec("identify", remarks, tuning.period_s, lines)
+    return whole_spec("identify", remarks, chosen.period_s, lines, version=2)

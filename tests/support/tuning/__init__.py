@@ -1,0 +1,1 @@
+"""Judges tuned controllers on random plants: the real core, in time, on plants simulated here."""

@@ -1,0 +1,1 @@
+"""Chooses what an `mpc` block of format 2 leaves out."""

@@ -1,0 +1,132 @@
+"""Scores a tuning: how well it rejects loads, and whether it is robust and calm enough."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from gasctl import InputError
+from gasctl_tools.arrays import Matrix, Response, doubles
+from gasctl_tools.design.margins.loop import Loop, largest_gain
+from gasctl_tools.design.mpc.linear import Law, LinearMpc
+from gasctl_tools.design.qp import NotConvexError
+from gasctl_tools.design.tuning.knobs import Knobs
+from gasctl_tools.design.tuning.pace import Pace
+
+# Bounds on standard deviations under the sensors' noise:
+NOISE = 0.01  # of an input, in its range
+JITTER = 1 / 3  # of its change per period, in its max_step
+# These two count only the noises that the spec gives.
+WEAR = 0.0007  # of that change again, in the input's range
+WANDER = 0.002  # of an output that follows an upper block's input, in that input's range
+NOISE_AT_LIMIT = 2.0  # times all four, while an output is on its limit
+# With longer dead times the peak may be so much higher. At 1.6, gains may still be 30 % off.
+LATE_PEAK = 1.35
+
+# The cost is the logarithm of the errors from loads and from noise, plus shares of other ones.
+LOAD_TICKS = 40_000  # weighs the two: a load of 2 % of an input's range comes every 800 periods
+OF_SETPOINT_STEPS, OF_OUTPUT_STEPS, OF_JITTER, OF_TRAVEL = 0.25, 0.15, 0.05, 0.15
+OF_LIMITS = 0.5  # of the mean cost with an output on its limit
+OF_TURNS = 0.002  # per squared position, so that a knob without effect stays at its guess
+PAST_PEAK, PAST_NOISE = 30.0, 3.0  # per logarithm by which a bound is passed
+BAND = 10  # frequencies under one bound
+
+
+@dataclass(frozen=True)
+class Score:
+    cost: float
+    peaks: Matrix  # logarithms of each figure over its bound
+    noises: Matrix
+
+    @property
+    def merit(self) -> float:
+        past = PAST_PEAK * self.peaks.max(initial=0.0) + PAST_NOISE * self.noises.max(initial=0.0)
+        return self.cost + float(past)
+
+
+class Judge:
+    """Scores positions of the knobs, and remembers the best.
+
+    `known` is each sensor's noise if the spec gives it, else 0. `demands` is, for each output, the
+    range of the upper block's input that it follows, else infinite.
+    """
+
+    def __init__(
+        self, linear: LinearMpc, knobs: Knobs, pace: Pace, known: Matrix, demands: Matrix
+    ) -> None:
+        self.linear, self.knobs, spec = linear, knobs, knobs.spec
+        self.noise = [output.noise for output in spec.outputs] / linear.scales
+        self.known = known / linear.scales
+        self.demands = demands / linear.scales
+        self.steps = doubles([item.max_step / item.width for item in spec.inputs])
+        self.importance = np.sqrt(pace.error / linear.scales)
+        self.best, self.best_merit = np.zeros(len(knobs.knobs)), math.inf
+        self.work = 0  # loops judged, by their size
+        self.score = cache(self._score)
+        self._laws = lru_cache(8)(self._new_laws)
+        self._correction = lru_cache(8)(self._new_correction)
+
+    def _new_laws(self, positions: tuple[float, ...]) -> list[Law]:
+        turned = np.pad(positions, (0, len(self.best) - len(positions)))
+        return self.linear.laws(self.knobs.turned(turned))
+
+    def _new_correction(self, positions: tuple[float, ...]) -> Response:
+        turned = np.pad(positions, (len(self.best) - len(positions), 0))
+        return self.linear.correction(self.knobs.turned(turned))
+
+    def _peaks(self, loop: Loop) -> Matrix:
+        sizes = [loop.sensitivity]
+        if (late := self.linear.late) is not None:
+            size = largest_gain(loop.on(late, loop.at_inputs)) / LATE_PEAK
+            sizes.append(size if loop.survives(late) else np.maximum(size, 20.0))
+        bands = np.maximum.reduceat(sizes, np.arange(0, len(sizes[0]), BAND), axis=1)
+        return doubles(bands.ravel() / self.knobs.spec.robustness)
+
+    def _noises(self, loop: Loop, wander: Matrix) -> Matrix:
+        always = [loop.noise(self.noise) / NOISE, loop.jitter(self.noise) / self.steps / JITTER]
+        return np.hstack([*always, loop.jitter(self.known) / WEAR, wander / self.demands / WANDER])
+
+    def _cost(self, loop: Loop, wander: Matrix) -> float:
+        spectrum, held = loop.spectrum, list(loop.held)
+        if not held:
+            return 0.0
+        loads, steps, offsets = (
+            spectrum.area(loop.fading(response))
+            for response in (loop.after_load, loop.after_setpoint, loop.at_outputs[:, held])
+        )
+        errors = np.log(loads + LOAD_TICKS * wander[held] + 1e-9)
+        errors += OF_SETPOINT_STEPS * np.log(steps + 2) + OF_OUTPUT_STEPS * np.log(offsets + 1)
+        moves = spectrum.transient(loop.aim - loop.aim[0])
+        travel = np.abs(np.diff(moves, axis=0, prepend=-loop.aim[:1].real))
+        return float(
+            np.average(errors, weights=self.importance[held])
+            + OF_JITTER * np.log(loop.jitter(self.noise) + 1e-3 * NOISE).mean()
+            + OF_TRAVEL * np.log(travel.sum(axis=(0, 1)) + 1e-9).mean()
+        )
+
+    def _score(self, positions: tuple[float, ...]) -> Score | None:
+        """Return None for a loop that is unstable, or cannot be computed."""
+        try:
+            laws = self._laws(positions[: self.knobs.of_plan])
+            correction = self._correction(positions[self.knobs.of_plan :])
+        except (InputError, NotConvexError, np.linalg.LinAlgError):
+            return None
+        self.work += len(laws) * len(self.steps)
+        costs, peaks, noises = [], [], []
+        for k, law in enumerate(laws):
+            loop = self.linear.loop(law, correction)
+            if not loop.stable:
+                return None
+            wander = loop.spectrum.deviation(loop.plant @ loop.youla * self.known)
+            peaks.append(self._peaks(loop))
+            noises.append(self._noises(loop, wander) / (NOISE_AT_LIMIT if k else 1.0))
+            costs.append(self._cost(loop, wander))
+        cost = costs[0] + (OF_LIMITS * float(np.mean(costs[1:])) if costs[1:] else 0.0)
+        cost += OF_TURNS * float(np.square(positions).sum()) / math.sqrt(len(positions))
+        score = Score(cost, *(np.log(np.maximum(np.hstack(x), 1e-3)) for x in (peaks, noises)))
+        if score.merit < self.best_merit:
+            self.best, self.best_merit = doubles(positions), score.merit
+        return score

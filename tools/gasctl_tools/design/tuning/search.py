@@ -1,0 +1,98 @@
+"""Finds the positions of the knobs with the best score. Nothing in it is random or timed."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.tuning.judge import PAST_NOISE, PAST_PEAK, Judge, Score
+
+TURN = 9.0  # how far a knob goes from its guess
+PLAN_SPEEDS, FILTER_SPEEDS = (-4, -2, 0, 2), (-7, -5.5, -4, -2.5, -1, 0.5)
+SWEEPS = (2.0, 2.0, 1.0)
+NUDGE = 0.02  # for a slope
+STRIDE = 2.5  # of a knob, for a unit step of the descent
+ITERATIONS = 18
+WORK = 700  # of the judge, after which no further start is tried
+
+
+def _starts(judge: Judge) -> list[tuple[Matrix, Score]]:
+    """Return some speeds of the plan, each with its best speed of the filter, the best first."""
+    counts, found = (judge.knobs.of_plan, len(judge.best) - judge.knobs.of_plan), {}
+    for plan, estimate in itertools.product(PLAN_SPEEDS, FILTER_SPEEDS):
+        x = doubles(np.repeat([plan, estimate], counts))
+        if score := judge.score(tuple(x)):
+            found[score.merit] = plan, x, score
+    best_of = {found[merit][0]: found[merit][1:] for merit in sorted(found, reverse=True)}
+    return sorted(best_of.values(), key=lambda start: start[1].merit)
+
+
+def _sweep(
+    judge: Judge, start: Matrix, score: Score, turns: Sequence[float]
+) -> tuple[Matrix, Score]:
+    """Turn one knob after the other while that helps. This crosses long, flat stretches."""
+    for turn, axis in itertools.product(turns, np.eye(len(start))):
+        for step in (turn * axis, -turn * axis):
+            before = score
+            while np.abs(start + step).max() <= TURN:
+                other = judge.score(tuple(start + step))
+                if other is None or other.merit > score.merit - 1e-3:
+                    break
+                start, score = start + step, other
+            if score is not before:
+                break
+    return start, score
+
+
+def _descend(judge: Judge, start: Matrix, first: Score, iterations: int) -> None:
+    """Use sequential quadratic programming. Two more variables say how far bounds are passed."""
+    prices, counts = doubles([PAST_PEAK, PAST_NOISE]), [len(first.peaks), len(first.noises)]
+    slack = np.repeat(np.eye(2) / prices, counts, axis=0)
+
+    def figures(x: Matrix) -> Matrix:
+        score = judge.score(tuple(x))
+        if score is None:
+            return np.append(first.cost + 5, np.ones(sum(counts)))
+        return np.hstack([score.cost, score.peaks, score.noises])
+
+    def slopes(x: Matrix) -> Matrix:
+        changes = [figures(x + step) - figures(x) for step in NUDGE * np.eye(len(x))]
+        return doubles(changes).T / NUDGE
+
+    def merit(v: Matrix) -> float:
+        return float(figures(STRIDE * v[:-2])[0] + v[-2:].sum())
+
+    def merit_slopes(v: Matrix) -> Matrix:
+        return np.append(STRIDE * slopes(STRIDE * v[:-2])[0], [1.0, 1.0])
+
+    def room(v: Matrix) -> Matrix:
+        return doubles(slack @ v[-2:] - figures(STRIDE * v[:-2])[1:])
+
+    def room_slopes(v: Matrix) -> Matrix:
+        return np.hstack([-STRIDE * slopes(STRIDE * v[:-2])[1:], slack])
+
+    past = prices * [first.peaks.max(initial=0.0), first.noises.max(initial=0.0)]
+    optimize.minimize(
+        merit,
+        np.append(start / STRIDE, past),
+        jac=merit_slopes,
+        method="SLSQP",
+        bounds=[(-TURN / STRIDE, TURN / STRIDE)] * len(start) + [(0.0, 1e3)] * 2,
+        constraints=optimize.NonlinearConstraint(room, 0.0, np.inf, room_slopes),
+        options={"maxiter": iterations, "ftol": 1e-3},
+    )
+
+
+def search(judge: Judge, effort: float) -> Matrix:
+    """Return the best positions of the knobs. A small problem gets more than one start."""
+    for start, score in _starts(judge) if len(judge.best) else ():
+        swept = _sweep(judge, start, score, SWEEPS[: math.ceil(effort * len(SWEEPS))])
+        _descend(judge, *swept, round(effort**2 * ITERATIONS))
+        if judge.work > effort**2 * WORK:
+            break
+    return judge.best
