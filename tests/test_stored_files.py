@@ -19,9 +19,10 @@ from gasctl_tools.bench.scenario.reader import read_root, read_scenarios
 from support.machine import ROOT
 
 BLOCKS = sorted(ROOT.glob("tests/stored/*/blocks/*"))
+WHOLE = sorted(board.parent for board in ROOT.glob("tests/stored/*/board.toml"))
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+@pytest.fixture(params=WHOLE, ids=lambda path: path.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -52,7 +53,7 @@ def test_an_image_of_each_kind_of_block_does_what_its_spec_does_today(folder):
 
 
 def test_each_kind_of_block_has_a_stored_image():
-    assert set(KINDS) - {"mpc"} <= {folder.name for folder in BLOCKS}
+    assert set(KINDS) <= {folder.name for folder in BLOCKS}
 
 
 def test_a_record_is_exported(stored, command):
