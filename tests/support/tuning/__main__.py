@@ -33,12 +33,17 @@ def single_loops(pool, seeds):
 def several_loops(pool, seeds):
     swings, offsets = zip(*pool.map(several.judge, seeds), strict=True)
     print(f"{len(seeds)} plants with several loops, with wrong gains and dead times")
-    for what, found in (("swing of an input, of its range", swings), ("offset", offsets)):
+    for what, found, bound in (
+        ("swing of an input", swings, several.STILL),
+        ("offset", offsets, several.EXACT),
+    ):
         (worst, trial), seed = max(zip(found, seeds, strict=True))
-        print(f"  largest {what}: {worst:.1e} (seed {seed}, {trial})")
-    changes = list(pool.map(several.change_with_units, seeds))
+        over = [own for (size, _), own in zip(found, seeds, strict=True) if size >= bound]
+        print(f"  largest {what}: {worst:.1e} (seed {seed}, {trial}); over {bound:g}: {over}")
+    changes = list(pool.map(several.change_with_units, seeds[:20]))
     print(
-        f"  change of the moves with the units: {np.median(changes):.0e}, up to {max(changes):.0e}"
+        f"  the moves change with the units by {np.median(changes):.0e}, up to {max(changes):.0e}, "
+        f"and over 1e-3 in {sum(x > 1e-3 for x in changes)}"
     )
     return max(swings)[0] < several.STILL and max(offsets)[0] < several.EXACT
 

@@ -71,7 +71,7 @@ def trials(tables, sizes):
         yield "an input on its limit", tables, {f"u{j}.min": plant.centre[j]}, np.nan * sizes
 
 
-def judge(seed, ticks=3000):
+def judge(seed, ticks=2000):
     """Return the worst swing of an input and the worst offset at the end, each with its trial."""
     tables, sizes = draw(seed)
     plants = [Plant(tables), Plant(tables, LATE)]
@@ -83,10 +83,16 @@ def judge(seed, ticks=3000):
             controllers[id(spec)] = controller, controller.checkpoint()
         controller, start = controllers[id(spec)]
         for plant, gains in itertools.product(plants, corners):
-            controller.resume(start)
-            outputs, moves = plant.run(controller, ticks, 0.05 * width, gains, settings=settings)
+            for length in (ticks, 10 * ticks):  # without one input, the rest may be nearly singular
+                controller.resume(start)
+                outputs, moves = plant.run(
+                    controller, length, 0.05 * width, gains, settings=settings
+                )
+                swing = float((np.ptp(moves[-ticks // 10 :], axis=0) / width).max())
+                if swing < STILL / 10:
+                    break
             trial = f"{name}, gains {gains}, {'late' if plant is plants[1] else 'on time'}"
-            swings.append((float((np.ptp(moves[-ticks // 10 :], axis=0) / width).max()), trial))
+            swings.append((swing, trial))
             offsets.append((float(np.nan_to_num(np.abs(outputs[-1] / sizes - ends)).max()), trial))
     return max(swings), max(offsets)
 

@@ -35,7 +35,9 @@ def test_a_single_loop_is_robust_and_near_or_ahead_of_the_best_pi_loop(seed):
     assert noise <= 5
 
 
-@pytest.mark.parametrize("seed", [6, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 3, 8))])
+@pytest.mark.parametrize(
+    "seed", [6, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 8, 9000, 9015, 9017, 10018))]
+)
 def test_several_loops_bear_wrong_gains_and_dead_times_with_limits_and_without(seed):
     (swing, _), (offset, _) = several.judge(seed, ticks=1500)
     assert swing < several.STILL

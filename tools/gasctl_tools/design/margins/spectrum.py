@@ -108,16 +108,31 @@ class Transfer:
         self._b = model.b[:, own]
         self._seen = model.c @ spectrum.resolvent(model.a)
 
-    def pushes(self, stretch: float = 1.0) -> Response:
-        """Return B(z), with every dead time so many times as long."""
-        return np.asarray(
-            self._b @ (self.spectrum.delay(stretch * self._ages)[:, :, None] * self._drives)
-        )
+    def _pushes(self, b: Matrix, stretch: float) -> Response:
+        delays = self.spectrum.delay(stretch * self._ages)
+        return np.asarray(b @ (delays[:, :, None] * self._drives))
+
+    def pushes(self) -> Response:
+        """Return B(z)."""
+        return self._pushes(self._b, 1.0)
 
     def outputs(self) -> Response:
         """Return G(z) = C (z - A)^-1 B(z)."""
         return np.asarray(self._seen @ self.pushes())
 
     def late_outputs(self) -> Response | None:
-        """Return the same with longer dead times, if there are any."""
-        return self._seen @ self.pushes(LATE) if self._ages.any() else None
+        """Return the same with longer dead times, if there are any.
+
+        Two neighbouring taps of a state are one dead time that ends within a period. They are
+        moved as one, since their shares decide the gain at high frequencies.
+        """
+        if not self._ages.any():
+            return None
+        sizes, sums = np.abs(self._b) @ self._drives, self._b @ self._drives
+        shares = np.abs(self._b) / np.maximum(sizes @ self._drives.T, 1e-300)
+        centres = shares * self._ages @ self._drives
+        far = (shares > 0) & (np.abs(self._ages - centres @ self._drives.T) >= 1)
+        single = (far @ self._drives == 0) & (np.abs(sums) >= 0.999 * sizes)
+        moved = self.spectrum.delay(LATE * centres.ravel()).reshape(-1, *sums.shape) * sums * single
+        others = self._pushes(self._b * (~single @ self._drives.T), LATE)
+        return np.asarray(self._seen @ (moved + others))

@@ -1,4 +1,4 @@
-"""An `mpc` block as a linear controller, with no limit active or with one output on its limit.
+"""An `mpc` block as a linear controller, with no limit active or with one quantity on its limit.
 
 With the plant's inputs a, the moves u, the estimate e = [x; d] and the goals r:
 
@@ -9,8 +9,9 @@ With the plant's inputs a, the moves u, the estimate e = [x; d] and the goals r:
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,19 @@ from gasctl_tools.design.mpc import future, target
 from gasctl_tools.design.mpc.gain import augmented, kalman_gain, resting_state
 from gasctl_tools.design.mpc.prediction import predict
 from gasctl_tools.design.mpc.process import settling_ticks
-from gasctl_tools.design.mpc.variables import MpcSpec
+from gasctl_tools.design.mpc.variables import MpcSpec, Output
 from gasctl_tools.design.qp import unconstrained_optimum
 
-Mode = int | None  # the output that is on its limit
+PINNED = 1e4  # times the weight of all else, on an input that is on its limit
+
+
+class Mode(NamedTuple):
+    """Which input or output is on its limit, if any, and in which steps of the horizon."""
+
+    quantity: int | None = None
+    first: int = 0
+    end: int | None = None
+    slowed: float = 0.0  # if not 0, the input is on its step limit, which acts like so high a cost
 
 
 class Aim(NamedTuple):
@@ -49,11 +59,11 @@ class Law:
     stable: bool
 
 
-def _aim(spec: MpcSpec, mode: Mode) -> Aim:
+def _aim(spec: MpcSpec, limited: int | None) -> Aim:
     """Meet the target's goals rank by rank, each by least squares in the room that is left."""
     steady, states = target.steady_state(spec), len(spec.process.model.a) + len(spec.outputs)
     n, names = steady.variables, [quantity.name for quantity in spec.quantities]
-    pressed = None if mode is None else spec.outputs[mode]
+    pressed = None if limited is None else spec.quantities[limited]
     rows = [
         row
         for row in target.target_rows(spec, steady)
@@ -103,7 +113,7 @@ class LinearMpc:
 
     def __init__(self, spec: MpcSpec, spectrum: Spectrum, below: Response) -> None:
         self.spec, self.spectrum, self.below = spec, spectrum, below
-        self.modes: list[Mode] = [None, *spec.limited_outputs]
+        self.modes = [Mode(), *(Mode(len(spec.inputs) + i) for i in spec.limited_outputs)]
         transfer = Transfer(spec.process.model, len(spec.inputs), spectrum)
         self.scales = doubles([output.scale for output in spec.outputs])
         self._plant, late = transfer.outputs(), transfer.late_outputs()
@@ -111,7 +121,7 @@ class LinearMpc:
         self.plant, self.late = self._plant * scaling, None if late is None else late * scaling
         self._prediction = predict(spec)
         self._future = future.unroll(spec, self._prediction)
-        self._aims = {mode: _aim(spec, mode) for mode in self.modes}
+        self._aim = cache(partial(_aim, spec))
         self._rest_state = resting_state(spec)
         a, self._c = augmented(spec.process)
         self._resolvent, self._ca = spectrum.resolvent(a), self._c @ a
@@ -133,17 +143,30 @@ class LinearMpc:
         innovation = np.linalg.inv(returned / sizes[:, :, None]) / sizes[:, None]
         return np.asarray(spread @ (innovation * self.spectrum.z[:, None, None] * self.scales))
 
-    def laws(self, spec: MpcSpec) -> list[Law]:
+    def laws(self, spec: MpcSpec, modes: Sequence[Mode]) -> list[Law]:
         """Return the law in each mode, for the weights of a block that is otherwise this one."""
         cost = future.cost_rows(spec, self._prediction, self._future)
-        return [self._law(self._limited(spec, cost, mode), self._aims[mode]) for mode in self.modes]
+        return [
+            self._law(self._limited(spec, cost, x), self._aim(None if x.slowed else x.quantity))
+            for x in modes
+        ]
 
     def _limited(self, spec: MpcSpec, cost: Matrix, mode: Mode) -> Matrix:
-        if mode is None:
+        if mode.quantity is None:
             return cost
-        rows, ticks = future.limited_rows(spec, self._future, len(spec.inputs) + mode)
-        weights = future.limit_weights(spec, spec.outputs[mode], ticks)
-        return np.vstack([cost, np.sqrt(weights)[:, None] * rows])
+        if mode.slowed:
+            changes = doubles([change[mode.quantity] for change in self._future.changes])
+            usual = np.linalg.norm(cost @ changes[0]) / np.linalg.norm(changes[0]) ** 2
+            return np.vstack(
+                [cost, mode.slowed * usual * changes / np.sqrt(future.move_ticks(spec))[:, None]]
+            )
+        quantity = spec.quantities[mode.quantity]
+        rows, ticks = future.limited_rows(spec, self._future, mode.quantity)
+        if isinstance(quantity, Output):
+            roots = np.sqrt(future.limit_weights(spec, quantity, ticks))
+        else:
+            roots = np.sqrt(PINNED) * np.linalg.norm(cost @ rows.T, axis=0)
+        return np.vstack([cost, (roots[:, None] * rows)[mode.first : mode.end]])
 
     def _law(self, cost: Matrix, aim: Aim) -> Law:
         spec, inputs = self.spec, len(self.spec.inputs)
@@ -169,7 +192,8 @@ class LinearMpc:
 
     def loop(self, law: Law, correction: Response) -> Loop:
         inputs = len(self.spec.inputs)
-        own = {k: q - inputs for k, q in enumerate(law.aim.goals) if q - inputs < len(self.scales)}
+        outputs = range(len(self.scales))
+        own = {k: q - inputs for k, q in enumerate(law.aim.goals) if q - inputs in outputs}
         aim = law.of_goals[:, :, list(own)] * self.scales[list(own.values())]
         youla = -law.of_estimate @ correction
         return Loop(
@@ -178,7 +202,7 @@ class LinearMpc:
 
     def following(self, q: int) -> Response:
         """Return how a quantity follows its goal, as the block above is told a period later."""
-        law, terms = self.laws(self.spec)[0], self.spec.quantity_terms[q]
+        law, terms = self.laws(self.spec, [Mode()])[0], self.spec.quantity_terms[q]
         moves = (
             law.of_goals @ doubles([goal == q for goal in law.aim.goals]) * self.spec.input_reach
         )
@@ -193,8 +217,8 @@ def cases(spec: MpcSpec, below: Below) -> Iterator[Case]:
     linear = LinearMpc(spec, spectrum, below(spectrum))
     correction = linear.correction(spec)
     noise = [output.noise for output in spec.outputs] / linear.scales
-    for mode, law in zip(linear.modes, linear.laws(spec), strict=True):
-        limited = None if mode is None else spec.outputs[mode]
+    for mode, law in zip(linear.modes, linear.laws(spec, linear.modes), strict=True):
+        limited = None if mode.quantity is None else spec.quantities[mode.quantity]
         loop = linear.loop(law, correction)
         yield Case(
             loop,

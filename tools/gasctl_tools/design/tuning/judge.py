@@ -11,7 +11,7 @@ import numpy as np
 from gasctl import InputError
 from gasctl_tools.arrays import Matrix, Response, doubles
 from gasctl_tools.design.margins.loop import Loop, largest_gain
-from gasctl_tools.design.mpc.linear import Law, LinearMpc
+from gasctl_tools.design.mpc.linear import Law, LinearMpc, Mode
 from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.tuning.knobs import Knobs
 from gasctl_tools.design.tuning.pace import Pace
@@ -23,15 +23,19 @@ JITTER = 1 / 3  # of its change per period, in its max_step
 WEAR = 0.0007  # of that change again, in the input's range
 WANDER = 0.002  # of an output that follows an upper block's input, in that input's range
 NOISE_AT_LIMIT = 2.0  # times all four, while an output is on its limit
-# With longer dead times the peak may be so much higher. At 1.6, gains may still be 30 % off.
-LATE_PEAK = 1.35
+# Times `robustness`. At 1.6, either peak still lets every gain be 30 % off.
+LATE_PEAK = 1.25  # with longer dead times
+PASSING_PEAK = 1.35  # with an input on a limit, or an output on one for a part of the horizon
+SLOWINGS = (4.0, 20.0)
+PARTS = ((0, 1), (0, 2), (0, 4), (1, 2), (2, 3), (1, None), (2, None), (4, None))
 
 # The cost is the logarithm of the errors from loads and from noise, plus shares of other ones.
 LOAD_TICKS = 40_000  # weighs the two: a load of 2 % of an input's range comes every 800 periods
-OF_SETPOINT_STEPS, OF_OUTPUT_STEPS, OF_JITTER, OF_TRAVEL = 0.25, 0.15, 0.05, 0.15
+OF_SETPOINT_STEPS, OF_OUTPUT_STEPS, OF_JITTER, OF_TRAVEL = 0.25, 0.15, 0.025, 0.15
 OF_LIMITS = 0.5  # of the mean cost with an output on its limit
 OF_TURNS = 0.002  # per squared position, so that a knob without effect stays at its guess
 PAST_PEAK, PAST_NOISE = 30.0, 3.0  # per logarithm by which a bound is passed
+DIGITS = 4  # of a score. With more, the rounding errors of other units would steer the search.
 BAND = 10  # frequencies under one bound
 
 
@@ -64,6 +68,7 @@ class Judge:
         self.steps = doubles([item.max_step / item.width for item in spec.inputs])
         self.importance = np.sqrt(pace.error / linear.scales)
         self.best, self.best_merit = np.zeros(len(knobs.knobs)), math.inf
+        self.passing: list[Mode] = []
         self.work = 0  # loops judged, by their size
         self.score = cache(self._score)
         self._laws = lru_cache(8)(self._new_laws)
@@ -71,7 +76,7 @@ class Judge:
 
     def _new_laws(self, positions: tuple[float, ...]) -> list[Law]:
         turned = np.pad(positions, (0, len(self.best) - len(positions)))
-        return self.linear.laws(self.knobs.turned(turned))
+        return self.linear.laws(self.knobs.turned(turned), [*self.linear.modes, *self.passing])
 
     def _new_correction(self, positions: tuple[float, ...]) -> Response:
         turned = np.pad(positions, (len(self.best) - len(positions), 0))
@@ -82,8 +87,50 @@ class Judge:
         if (late := self.linear.late) is not None:
             size = largest_gain(loop.on(late, loop.at_inputs)) / LATE_PEAK
             sizes.append(size if loop.survives(late) else np.maximum(size, 20.0))
+        return self._banded(sizes)
+
+    def _banded(self, sizes: list[Matrix]) -> Matrix:
         bands = np.maximum.reduceat(sizes, np.arange(0, len(sizes[0]), BAND), axis=1)
         return doubles(bands.ravel() / self.knobs.spec.robustness)
+
+    def _passing_peaks(self, mode: Mode, loop: Loop) -> Matrix:
+        """Only the inputs that still move count."""
+        free, sizes = [j for j in range(len(self.steps)) if j != mode.quantity or mode.slowed], []
+        for plant in (loop.plant, self.linear.late):
+            if plant is not None:
+                size = largest_gain(loop.on(plant, loop.at_inputs)[:, free][:, :, free])
+                sizes.append(np.maximum(size / PASSING_PEAK, 0.0 if loop.survives(plant) else 20.0))
+        return self._banded(sizes)
+
+    def fragile(self, positions: Matrix, modes: list[Mode]) -> dict[Mode, float]:
+        """Return those that pass their bound, the worst first, with the factor by which they do.
+
+        One that is unstable even on the model is left out: an unstable plant needs its input.
+        """
+        spec = self.knobs.turned(positions)
+        try:
+            correction, laws = self.linear.correction(spec), self.linear.laws(spec, modes)
+        except (InputError, NotConvexError, np.linalg.LinAlgError):
+            return {}
+        peaks = [
+            (float(self._passing_peaks(mode, self.linear.loop(law, correction)).max()), k)
+            for k, (mode, law) in enumerate(zip(modes, laws, strict=True))
+            if law.stable
+        ]
+        return {modes[k]: peak for peak, k in sorted(peaks, reverse=True) if peak > 1.02}
+
+    def passing_modes(self) -> list[Mode]:
+        inputs = len(self.steps)
+        modes = [Mode(j) for j in range(inputs if inputs > 1 else 0)]
+        stepped = np.flatnonzero(np.isfinite(self.steps)).tolist()
+        modes += [Mode(j, slowed=factor) for j in stepped for factor in SLOWINGS]
+        return modes + [Mode(x.quantity, *part) for x in self.linear.modes[1:] for part in PARTS]
+
+    def bound(self, modes: list[Mode]) -> None:
+        """Score these passing modes too, from now on."""
+        self.passing, self.best_merit = modes, math.inf
+        self.score.cache_clear()
+        self._laws.cache_clear()
 
     def _noises(self, loop: Loop, wander: Matrix) -> Matrix:
         always = [loop.noise(self.noise) / NOISE, loop.jitter(self.noise) / self.steps / JITTER]
@@ -116,7 +163,10 @@ class Judge:
             return None
         self.work += len(laws) * len(self.steps)
         costs, peaks, noises = [], [], []
-        for k, law in enumerate(laws):
+        usual = len(self.linear.modes)
+        for mode, law in zip(self.passing, laws[usual:], strict=True):
+            peaks.append(self._passing_peaks(mode, self.linear.loop(law, correction)))
+        for k, law in enumerate(laws[:usual]):
             loop = self.linear.loop(law, correction)
             if not loop.stable:
                 return None
@@ -126,7 +176,8 @@ class Judge:
             costs.append(self._cost(loop, wander))
         cost = costs[0] + (OF_LIMITS * float(np.mean(costs[1:])) if costs[1:] else 0.0)
         cost += OF_TURNS * float(np.square(positions).sum()) / math.sqrt(len(positions))
-        score = Score(cost, *(np.log(np.maximum(np.hstack(x), 1e-3)) for x in (peaks, noises)))
+        logs = (np.log(np.maximum(np.hstack(x), 1e-3)) for x in (peaks, noises))
+        score = Score(round(cost, DIGITS), *(np.round(x, DIGITS) for x in logs))
         if score.merit < self.best_merit:
             self.best, self.best_merit = doubles(positions), score.merit
         return score

@@ -18,6 +18,8 @@ SWEEPS = (2.0, 2.0, 1.0)
 NUDGE = 0.02  # for a slope
 STRIDE = 2.5  # of a knob, for a unit step of the descent
 ITERATIONS = 18
+ROUNDS = 2  # in which bounds may be added
+MENDED = 0.3  # the logarithm by which a peak may still pass such a bound
 WORK = 700  # of the judge, after which no further start is tried
 
 
@@ -88,6 +90,26 @@ def _descend(judge: Judge, start: Matrix, first: Score, iterations: int) -> None
     )
 
 
+def _tightened(judge: Judge) -> Matrix:
+    """Bound the passing modes that turn out fragile. To bound all would take far longer.
+
+    If that does not mend them, the tuning stays as it was.
+    """
+    modes, best = judge.passing_modes(), judge.best
+    for _ in range(ROUNDS):
+        fragile = judge.fragile(best, [mode for mode in modes if mode not in judge.passing])
+        if not fragile:
+            break
+        judge.bound([*judge.passing, *list(fragile)[:2]])
+        own = [(best, score)] if (score := judge.score(tuple(best))) else []
+        for start, score in sorted([*own, *_starts(judge)], key=lambda x: x[1].merit)[:1]:
+            _descend(judge, *_sweep(judge, start, score, SWEEPS[1:]), ITERATIONS // 2)
+        if not (score := judge.score(tuple(judge.best))) or score.peaks.max() > MENDED:
+            break
+        best = judge.best
+    return best
+
+
 def search(judge: Judge, effort: float) -> Matrix:
     """Return the best positions of the knobs. A small problem gets more than one start."""
     for start, score in _starts(judge) if len(judge.best) else ():
@@ -95,4 +117,4 @@ def search(judge: Judge, effort: float) -> Matrix:
         _descend(judge, *swept, round(effort**2 * ITERATIONS))
         if judge.work > effort**2 * WORK:
             break
-    return judge.best
+    return _tightened(judge) if effort >= 1 and len(judge.best) else judge.best
