@@ -50,7 +50,7 @@ def test_a_tuned_loop_gets_its_margins_and_no_warning(said, command, tmp_path):
         ),
         (pid_loop({"gain": 0.8}, model={"y": {"u": LAG}}), r"fragile.*Lower its gain"),
         (pid_loop({"gain": 9}, model={"y": {"u": LAG}}), r"unstable even on its model"),
-        (several.draw(6)[0], r"an error of [\d.]+ % in the gain from u\d to y\d.*determinant"),
+        (several.draw(10032)[0], r"an error of [\d.]+ % in the gain from u\d to y\d.*determinant"),
     ],
 )
 def test_a_doubtful_loop_gets_a_warning_that_says_what_to_change(said, tables, warning):

@@ -105,19 +105,19 @@ class Judge:
     def fragile(self, positions: Matrix, modes: list[Mode]) -> dict[Mode, float]:
         """Return those that pass their bound, the worst first, with the factor by which they do.
 
-        One that is unstable even on the model is left out: an unstable plant needs its input.
+        One is left out if no tuning can help: it is unstable on the model, or fragile at rest.
         """
         spec = self.knobs.turned(positions)
         try:
             correction, laws = self.linear.correction(spec), self.linear.laws(spec, modes)
         except (InputError, NotConvexError, np.linalg.LinAlgError):
             return {}
-        peaks = [
-            (float(self._passing_peaks(mode, self.linear.loop(law, correction)).max()), k)
-            for k, (mode, law) in enumerate(zip(modes, laws, strict=True))
-            if law.stable
-        ]
-        return {modes[k]: peak for peak, k in sorted(peaks, reverse=True) if peak > 1.02}
+        found = {}
+        for mode, law in zip(modes, laws, strict=True):
+            peaks = self._passing_peaks(mode, self.linear.loop(law, correction))
+            if law.stable and peaks[0] < 1 and peaks.max() > 1.02:
+                found[mode] = round(float(peaks.max()), DIGITS)
+        return dict(sorted(found.items(), key=lambda item: -item[1]))
 
     def passing_modes(self) -> list[Mode]:
         inputs = len(self.steps)
@@ -177,7 +177,7 @@ class Judge:
         cost = costs[0] + (OF_LIMITS * float(np.mean(costs[1:])) if costs[1:] else 0.0)
         cost += OF_TURNS * float(np.square(positions).sum()) / math.sqrt(len(positions))
         logs = (np.log(np.maximum(np.hstack(x), 1e-3)) for x in (peaks, noises))
-        score = Score(round(cost, DIGITS), *(np.round(x, DIGITS) for x in logs))
+        score = Score(round(cost, DIGITS), *(doubles(np.round(x, DIGITS)) for x in logs))
         if score.merit < self.best_merit:
             self.best, self.best_merit = doubles(positions), score.merit
         return score
