@@ -216,4 +216,4 @@ def test_requests_that_passing_exceptions_have_split_are_joined_again(start):
 
     case.rig.registers.serve = refuse
     assert case.box.ticks(40)["mode"] == "auto"
-    assert writes[-5:] == [3] * 5
+    assert writes[-5:] == [2] * 5  # the valve and the heartbeat
