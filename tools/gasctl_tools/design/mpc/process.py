@@ -127,10 +127,14 @@ def step_responses(model: Model, ticks: int) -> Matrix:
     return doubles(responses)
 
 
+def slowest_lag(sizes: Matrix) -> float:
+    """Return the longest time constant in periods, from the sizes of a model's poles."""
+    return float(-1 / np.log(sizes[sizes < 1 - 1e-9].max(initial=0.1)))
+
+
 def settling_ticks(model: Model) -> int:
     """Return a time that covers the dead times and the slowest lag, within reason."""
-    sizes = np.abs(linalg.eigvals(model.a))
-    slowest = -1 / np.log(sizes[sizes < 1 - 1e-9].max(initial=0.1))
+    slowest = slowest_lag(np.abs(linalg.eigvals(model.a)))
     return int(np.clip(4 * (model.depth + slowest) + 0.5, 100, 5000))
 
 

@@ -61,7 +61,8 @@ class Knobs:
 
     def __init__(self, spec: MpcSpec, pace: Pace) -> None:
         self.spec, self._surge = spec, surge_ticks(spec)
-        guesses = {key: x for key, x in _guesses(spec, pace).items() if key in spec.unset}
+        every = _guesses(spec, pace)
+        guesses = {key: x for key, x in every.items() if key in spec.unset}
         grouped: dict[Key, dict[Key, float]] = {}
         for (group, name, key), value in guesses.items():
             shared = len(guesses) > MOST_KNOBS or (group, key) == ("inputs", "noise")
@@ -69,9 +70,7 @@ class Knobs:
         knobs = [Knob(own, -2 if "weight" in key[2] else 1) for key, own in grouped.items()]
         self.knobs = sorted(knobs, key=lambda knob: knob.power)
         self.of_plan = sum(knob.power < 0 for knob in knobs)
-        self._felt = doubles(
-            [_guesses(spec, pace)["inputs", x.name, "weight"] for x in spec.inputs]
-        )
+        self._felt = doubles([every["inputs", x.name, "weight"] for x in spec.inputs])
 
     def values(self, positions: Matrix) -> dict[Key, float]:
         """Return every unset weight and drift."""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from gasctl.core.qp import MAX_ROWS
-from gasctl_tools.design.mpc.process import UNIT_CIRCLE
+from gasctl_tools.design.mpc.process import UNIT_CIRCLE, slowest_lag
 from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.design.tuning.pace import Pace
 
@@ -49,9 +49,8 @@ def _steps(ticks: float, per_length: int, longest: float) -> tuple[int, ...]:
 def horizon(spec: MpcSpec, pace: Pace, poles: np.ndarray, moves: int | None) -> tuple[int, ...]:
     """Return steps that see the plant settle and its inputs cross their ranges."""
     sizes = np.abs(poles)
-    slowest = -1 / math.log(sizes[sizes < 1 - 1e-9].max(initial=0.1))
     crossing = max(item.width / item.max_step for item in spec.inputs)
-    wishes = [FEWEST_TICKS, 3 * slowest, 12 * pace.ticks.max(), 2 * crossing]
+    wishes = [FEWEST_TICKS, 3 * slowest_lag(sizes), 12 * pace.ticks.max(), 2 * crossing]
     ticks, longest = min(max([*wishes, *surge_ticks(spec).values()]), MOST_TICKS), math.inf
     if sizes.max() > UNIT_CIRCLE:
         longest = 0.5 / math.log(sizes.max())
