@@ -13,3 +13,8 @@ Response: TypeAlias = NDArray[np.complex128]  # at each of some frequencies, on 
 
 def doubles(values: ArrayLike) -> Matrix:
     return np.asarray(values, dtype=np.float64)
+
+
+def solve(gram: Matrix, right: Matrix, ridge: float = 1e-12) -> Matrix:
+    """Solve normal equations whose unknowns may have any units, or be undetermined."""
+    return doubles(np.linalg.solve(gram + np.diag(ridge * np.abs(np.diag(gram)) + 1e-50), right))

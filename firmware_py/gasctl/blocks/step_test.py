@@ -20,8 +20,29 @@ class StepTestView(View):
     def read(self, section: Section, table: Mapping[str, Any]) -> None:
         super().read(section, table)
         self.read_inputs(section, section.part("inputs"))
+        inputs = table.get("inputs")
+        sizes = (
+            {n: own.get("max_step") for n, own in inputs.items() if isinstance(own, dict)}
+            if isinstance(inputs, dict)
+            else {}
+        )
+        self._max_steps = {
+            n: float(size) for n, size in sizes.items() if isinstance(size, int | float)
+        }
         signal, alarm = f"{self.name}.phase", f"step test {self.name}"
         self.symptoms.append(Symptom(signal, alarm, _abortion, "No step test is aborted"))
+
+    def stated(self) -> dict[str, float]:
+        """A text stands in a heading, such as `air.unit=kg/h`, so that all cells are numbers."""
+        from urllib.parse import quote
+
+        controller = self.controller
+        columns = {f"{name}.max_step": size for name, size in self._max_steps.items()}
+        for key, texts in (("unit", controller.units), ("label", controller.labels)):
+            for name, text in zip(controller.names, texts, strict=True):
+                if text and "." not in name:
+                    columns[f"{name}.{key}={quote(text, ' /')}"] = 1.0
+        return columns
 
     def headline(self) -> str:
         left_s = self.own("remaining_s")

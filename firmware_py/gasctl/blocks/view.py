@@ -111,5 +111,9 @@ class View:
         """Return a few words on how it is doing, if there is anything to say."""
         return ""
 
+    def stated(self) -> dict[str, float]:
+        """Return columns that a log needs to be understood, each with its constant value."""
+        return {}
+
     def explain(self, inquiry: Inquiry) -> None:
         """Note which limits keep its setpoints from being met."""

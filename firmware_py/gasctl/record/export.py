@@ -9,7 +9,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
-from gasctl.record.reader import Record
+from gasctl.blocks import views_of
+from gasctl.core.controller import Controller
+from gasctl.core.errors import InputError
+from gasctl.record.reader import Record, StoredRun
 from gasctl.record.schema import Event
 
 _NUMBER = re.compile(r"-?[0-9.]+(e[-+]?[0-9]+)?")
@@ -34,12 +37,26 @@ def csv_lines(rows: Iterable[Sequence[float | str]]) -> Iterator[bytes]:
         yield text.getvalue().encode()
 
 
+def _stated(record: Record, run: StoredRun) -> dict[str, float]:
+    """The ticks can be read without their image, so one that does not load states nothing."""
+    try:
+        views = views_of(image := record.image(run), Controller(image))
+    except InputError:
+        return {}
+    return {name: value for view in views for name, value in view.stated().items()}
+
+
 def tick_rows(record: Record, window: tuple[float, float]) -> Iterator[Sequence[float | str]]:
     """Yield a heading and the ticks. A signal that a run did not have is empty there."""
     names = dict.fromkeys(n for run in record.runs.values() for n in (*run.signals, *run.extras))
+    stated = {
+        run.image: _stated(record, run)
+        for run in {r.image: r for r in record.runs.values()}.values()
+    }
+    names |= {name: None for columns in stated.values() for name in columns}
     yield ["time_s", "time.utc", *names]
     for tick in record.ticks(window):
-        values = dict(
+        values = stated[tick.run.image] | dict(
             zip(tick.run.signals + tick.run.extras, tick.after + tick.extras, strict=True)
         )
         yield [tick.time_s, timestamp(tick.time), *(values.get(name, math.nan) for name in names)]

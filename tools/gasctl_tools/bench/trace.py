@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -37,7 +37,7 @@ class Trace:
         self._rows[self.length] = row
         self.length += 1
 
-    def csv(self) -> bytes:
+    def csv(self, constants: Mapping[str, float]) -> bytes:
         """Return the trace with all its digits, and an empty cell for a bad value."""
-        rows = (row.tolist() for row in self._rows[: self.length])
-        return b"".join(csv_lines(chain([self.names], rows)))
+        rows = ([*row.tolist(), *constants.values()] for row in self._rows[: self.length])
+        return b"".join(csv_lines(chain([[*self.names, *constants]], rows)))

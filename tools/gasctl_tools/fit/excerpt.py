@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.fit.response import Shape
 from gasctl_tools.logs.log import Column, Log, block_means
 
 FEWEST_SAMPLES = 10  # of a stretch that is worth its own level
@@ -32,26 +31,6 @@ class Stretch:
     def measured(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.output)
 
-    @cached_property
-    def before(self) -> list[float]:
-        """A guess at each drive before the stretch: its mean if it is restless from the start."""
-        guesses = []
-        for drive in self.drives:
-            mean = drive.mean()
-            crossings = np.flatnonzero(np.diff(drive > mean))
-            restless = len(crossings) > 20 and crossings[0] < 2 * len(drive) / len(crossings)
-            guesses.append(float(mean if restless else drive[0]))
-        return guesses
-
-
-@dataclass(frozen=True)
-class Event:
-    """A lasting change of the output that no drive caused."""
-
-    time_s: float
-    lag_s: float
-    size: float
-
 
 @dataclass(frozen=True)
 class Excerpt:
@@ -59,7 +38,7 @@ class Excerpt:
     period_s: float
     factor: int  # so many samples of the log are averaged into one
     floor: float  # an error below this is of no interest
-    events: tuple[Event, ...] = ()
+    told_delays_s: Mapping[int, float] = field(default_factory=dict)  # the longest, by drive
 
     @property
     def step_s(self) -> float:
@@ -92,16 +71,34 @@ class Excerpt:
         moves, size = np.diff(stretch.drives), fft.next_fast_len(2 * n, real=True)
         spectra = fft.rfft(moves / (np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300), size)
         limits = []
-        for spectrum in spectra:
+        for j, spectrum in enumerate(spectra):
             likeness = np.abs(fft.irfft(spectra * spectrum.conj(), size))
             shifts = likeness.argmax(axis=1)[likeness.max(axis=1) > SAME_MOVES]
-            limits.append(float(shifts[shifts > n / 30].min(initial=n)) / 2 * self.step_s)
+            limit_s = float(shifts[shifts > n / 30].min(initial=n)) / 2 * self.step_s
+            limits.append(self.told_delays_s.get(j, limit_s))
         return limits
 
-    def respond(self, shape: Shape, stretch: Stretch) -> Matrix:
-        """Return a path's response, had the plant been at rest before the stretch."""
-        drive = stretch.drives[shape.drive] - stretch.before[shape.drive]
-        return shape.respond(drive, self.step_s, self.late_s)
+    @cached_property
+    def memory_s(self) -> float:
+        """The time in which the output's correlation with its own past falls to 1/e."""
+        output = max((stretch.output for stretch in self.stretches), key=len)
+        spectrum = fft.rfft(np.nan_to_num(output - np.nanmean(output)), 2 * len(output))
+        likeness = fft.irfft(np.abs(spectrum) ** 2)
+        return self.step_s * max(int(np.argmax(likeness <= likeness[0] / np.e)), 2)
+
+    def positions(self, stretch: Stretch) -> NDArray[np.int_]:
+        """Return the sample of the log at which each row begins."""
+        return stretch.start + self.factor * np.arange(len(stretch.output))
+
+    def with_drive(self, values: Iterable[Matrix]) -> Excerpt:
+        """Return the view with one more drive, from its values in each stretch."""
+        pieces = zip(self.stretches, values, strict=True)
+        return self.having([replace(s, drives=(*s.drives, own)) for s, own in pieces])
+
+    def with_column(self, values: Matrix) -> Excerpt:
+        """The same, from the drive's value at each sample of the log."""
+        parts = (values[s.start :][: self.factor * len(s.output)] for s in self.stretches)
+        return self.with_drive(block_means(part, self.factor) for part in parts)
 
     def having(self, stretches: Sequence[Stretch]) -> Excerpt:
         """Return the view with those of some stretches that are long enough."""

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gasctl_tools.logs.options import add_log_arguments, column_list, log_options
+from gasctl_tools.logs.options import add_log_arguments, add_logs, column_list, log_options
 
 if TYPE_CHECKING:
     from gasctl_tools.logs.log import Log
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 def add_fit_arguments(parser: ArgumentParser, one_output: bool) -> None:
     """Add the log, its columns and options, and the spec."""
+    add_logs(parser)
     add = parser.add_argument
-    add("log", type=Path, metavar="LOG")
     about = "columns that the controller will set, by name or number"
     add("--inputs", type=column_list, required=True, metavar="A,B", help=about)
     metavar, about = "A,B", "columns that it will hold, the most important first"
@@ -30,11 +30,12 @@ def add_fit_arguments(parser: ArgumentParser, one_output: bool) -> None:
     add("-o", "--output", type=Path, required=True, metavar="SPEC", help=about)
 
 
-def read_and_tell(args: Namespace) -> Log:
+def read_and_tell(args: Namespace, others: bool = False) -> Log:
     """Return the log, with the disturbances after the inputs, and print its notes."""
     from gasctl_tools.logs.reader import read_log
 
-    log = read_log(args.log, [*args.inputs, *args.disturbances], args.outputs, log_options(args))
+    drives = [*args.inputs, *args.disturbances]
+    log = read_log(args.log, drives, args.outputs, log_options(args), others=others)
     for note in log.notes:
         print(f"Note: {note}", flush=True)
     return log

@@ -3,64 +3,46 @@
 from __future__ import annotations
 
 import stat
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from gasctl_tools.arrays import Matrix
+from gasctl import InputError
+from gasctl_tools.arrays import doubles
+from gasctl_tools.logs import own
 from gasctl_tools.logs.formats.layout import Layout, Row, Source, find_layout
-from gasctl_tools.logs.formats.numbers import Marks, Numbers
-from gasctl_tools.logs.formats.table import check_length, check_width, read_rows
+from gasctl_tools.logs.formats.matlab import matlab_source
+from gasctl_tools.logs.formats.numbers import Numbers
+from gasctl_tools.logs.formats.parquet import parquet_source
+from gasctl_tools.logs.formats.table import Timers, check_length, check_width, marks_of, read_rows
 from gasctl_tools.logs.formats.text import text_source
 from gasctl_tools.logs.formats.workbook import workbook_source
-from gasctl_tools.logs.limits import FEWEST_ROWS, HEAD_ROWS, MAX_BYTES
-from gasctl_tools.logs.names import Heading, matches, pick
+from gasctl_tools.logs.limits import HEAD_ROWS, MAX_BYTES, most_rows
+from gasctl_tools.logs.merge import merged
+from gasctl_tools.logs.names import Heading, matches
 from gasctl_tools.logs.notes import Notes
-from gasctl_tools.logs.options import MARKS, LogOptions
-from gasctl_tools.logs.own import APPLIED, OWN_TIME, as_received, is_own, received
-from gasctl_tools.logs.time import clock
-from gasctl_tools.logs.time.stamps import Stamps
-from gasctl_tools.logs.time.time_columns import newest_first, time_columns
-
-
-@dataclass(frozen=True)
-class Wanted:
-    inputs: Sequence[str]
-    outputs: Sequence[str]
-    optional: Sequence[str]
-
-    def names(self, options: LogOptions) -> list[str]:
-        return [*self.inputs, *self.outputs, *options.time]
-
-
-@dataclass(frozen=True)
-class Series:
-    heading: Heading
-    unit: str
-    values: Matrix  # one for each row
-    sparse: bool  # most cells are empty, as when a value is logged only if it changes
-
-
-@dataclass(frozen=True)
-class Table:
-    lines: Sequence[int]
-    times_s: Matrix
-    inputs: list[Series]
-    outputs: list[Series]
-    own: bool  # gasctl wrote it
+from gasctl_tools.logs.options import LogOptions
+from gasctl_tools.logs.series import INPUT, Series, Table, Wanted, check_once
+from gasctl_tools.logs.tags import read_tags, tag_columns
+from gasctl_tools.logs.time.clock import Times, elapsed
+from gasctl_tools.logs.time.time_columns import is_time, newest_first, own_times, time_columns
 
 
 def _source(file: BinaryIO, names: Sequence[str], options: LogOptions, notes: Notes) -> Source:
-    start = file.read(4)
+    start = file.read(7)
     file.seek(0)
-    if start == b"PK\x03\x04":
+    if start[:4] == b"PAR1" and not start[4:5].decode("latin-1").isprintable():
+        return parquet_source(file, notes)
+    if start == b"MATLAB " and file.read(128)[-2:] in (b"IM", b"MI") and not file.seek(0):
+        return matlab_source(file, notes)
+    file.seek(0)
+    if start[:4] == b"PK\x03\x04":
         return workbook_source(file, names, options.sheet, notes)
-    if start == b"\xd0\xcf\x11\xe0":
+    if start[:4] == b"\xd0\xcf\x11\xe0":
         notes.place.refuse(
             "is an xls workbook, or one with a password", "Save it as xlsx or CSV, without one."
         )
@@ -78,112 +60,81 @@ def _head(source: Source, notes: Notes) -> list[Row]:
     return head
 
 
-def _picked(
-    layout: Layout, names: Sequence[str], optional: Sequence[str], notes: Notes
-) -> list[Heading]:
-    picked = []
-    for name in names:
-        if name in optional and not matches(layout.headings, name):
-            continue
-        picked.append(heading := pick(layout.headings, name, notes.place))
-        if (
-            name.strip() in map(str, range(1, len(layout.headings) + 1))
-            and int(name) != heading.index + 1
-        ):
-            notes.add(f"Took {heading} as a heading, which is that of column {heading.index + 1}.")
-    return picked
+def _time_of_each(
+    layout: Layout, chosen: Sequence[Heading], options: LogOptions, notes: Notes
+) -> dict[Heading, list[Heading]]:
+    """Return the columns that hold the time of each column of values."""
+    if own.is_own(layout.headings) and not options.time:
+        times = matches(layout.headings, own.OWN_TIME)
+    elif not options.time and (each := own_times(layout, chosen)) and {*chosen} <= {*each}:
+        notes.add("Took the time of each column from the column of times beside it.")
+        return each
+    else:
+        times = time_columns(layout, chosen, options, notes)
+    check_once([*chosen, *times], notes)
+    return {heading: times for heading in layout.headings if heading not in times}
 
 
-def _marks(
-    layout: Layout, separator: str, columns: Sequence[Numbers], options: LogOptions
-) -> Marks:
-    if options.decimal:
-        return Marks({MARKS[options.decimal]}, workbook=not separator)
-    if not separator:
-        return Marks(layout.marks - {"."}, workbook=True)
-    shown = layout.marks.union(*(column.proven for column in columns))
-    # Commas between cells leave only the point, and programs that align cells group no thousands.
-    return Marks(shown, habit="." if separator in ", " else "")
+def _read_columns(
+    source: Source, head: list[Row], wanted: Wanted, options: LogOptions, notes: Notes
+) -> Table:
+    layout = find_layout(head, source, wanted.names(options), options, notes)
+    headings, roles = layout.headings, wanted.roles(layout.headings, notes)
+    check_once(chosen := [role.heading for role in roles], notes)
+    time_of, ours = _time_of_each(layout, chosen, options, notes), own.is_own(headings)
+    free = [h for h in time_of if h not in chosen and layout.kinds[h.index] == "number"]
+    free = [h for h in free if not (is_time(h, layout) or (ours and own.is_status(h)))]
+    more = wanted.besides(free, source.size)
+    roles += more * (source.size <= most_rows(2 * (len(roles) + len(more))))
 
+    numbers = [
+        Numbers(own.received(r.heading, headings) if ours and r.side == INPUT else r.heading)
+        for r in roles
+    ]
+    groups = dict.fromkeys(tuple(time_of[role.heading]) for role in roles)
+    timers = {group: Timers(group, layout) for group in groups}
+    stated = {heading: own.Stated(heading, headings) for heading in chosen if ours}
+    clock = Timers(matches(headings, own.OWN_CLOCK) * (ours and options.has_clock_times), layout)
+    columns = [(cells.heading.index, cells) for cells in numbers]
+    besides = [column for timer in (*timers.values(), clock) for column in timer.columns]
+    besides += [column for reader in stated.values() for column in reader.columns]
+    check_length(source.size - HEAD_ROWS, len(columns) + len(besides), notes)
+    rows = chain(head[layout.start :], source.rows)
+    lines, misfits = read_rows(rows, layout, [*columns, *besides], notes)
 
-def _timer(heading: Heading, kind: str) -> Numbers | Stamps:
-    return Numbers(heading) if kind in ("number", "") else Stamps(kind)
-
-
-def _timed(
-    heading: Heading, timer: Numbers | Stamps, marks: Marks, notes: Notes
-) -> tuple[Heading, Stamps | Matrix]:
-    """Return a column of the time, headed with the unit that its cells may carry."""
-    if isinstance(timer, Stamps):
-        return heading, timer
-    values = timer.finish(marks, notes)
-    return replace(heading, unit=timer.unit), values
-
-
-def _series(
-    heading: Heading, column: Numbers, values: Matrix, own_times_s: Matrix | None, notes: Notes
-) -> Series:
-    """`own_times_s` is given for an input in a file of gasctl's own."""
-    if own_times_s is None:
-        return Series(heading, column.unit, values, column.blanks > len(values) / 2)
-    if column.heading.text.endswith(APPLIED):
-        values = as_received(values, own_times_s)
-        notes.add(f"Took the input {heading} from the next row's {column.heading}.")
-    elif column.heading != heading:
-        notes.add(f"Took the input {heading} from {column.heading}, which the plant got.")
-    return Series(heading, column.unit, values, sparse=False)
+    marks = marks_of(layout, source.separator, numbers[: len(chosen)], options)
+    times = {group: timer.times(marks, options, notes) for group, timer in timers.items() if group}
+    if not times:
+        direction = -1 if newest_first(layout, chosen, head[layout.start :]) else 1
+        times[()] = elapsed(doubles(np.arange(len(lines)) * direction * (options.period_s or 1.0)))
+    (group, first), *_ = times.items()
+    if clock.headings:
+        first = Times(first.running_s, clock.times(marks, options, notes).written_s)
+    table = Table(lines, first, [], ours and [h.text for h in group] == [own.OWN_TIME])
+    for role, cells in zip(roles, numbers, strict=True):
+        if (values := role.values(cells, marks, options, notes)) is not None:
+            series = Series(role, cells.unit, values, cells.blanks > len(values) / 2)
+            if role.heading in stated:
+                series = own.as_received(series, cells.heading, first.running_s, notes)
+                series = stated[role.heading].describe(series, notes)
+            table.series.append(series)
+    if len({tuple(group) for group in time_of.values()}) > 1:
+        each = (Table(lines, times[tuple(time_of[s.heading])], [s]) for s in table.series)
+        table = merged([*each], notes)
+    return table.without_loss(misfits, notes)
 
 
 def _read(source: Source, wanted: Wanted, options: LogOptions, notes: Notes) -> Table:
-    head = _head(source, notes)
-    layout = find_layout(head, source, wanted.names(options), options, notes)
-    inputs = _picked(layout, wanted.inputs, wanted.optional, notes)
-    chosen = [*inputs, *_picked(layout, wanted.outputs, wanted.optional, notes)]
-    own = is_own(layout.headings)
-    if own and not options.time:
-        times = matches(layout.headings, OWN_TIME)
-    else:
-        times = time_columns(layout, chosen, options, notes)
-    if not chosen:
-        notes.place.refuse("none of the wanted columns is there", "Name inputs and outputs.")
-    for heading, roles in Counter([*chosen, *times]).items():
-        if roles > 1:
-            notes.place.refuse(f"{heading} is asked for twice", "Give each column one role.")
-
-    sources = [received(h, layout.headings) if own and h in inputs else h for h in chosen]
-    numbers = [Numbers(heading) for heading in sources]
-    timers = [_timer(heading, layout.kinds[heading.index]) for heading in times]
-    readers: list[Numbers | Stamps] = [*numbers, *timers]
-    columns = [(h.index, reader) for h, reader in zip([*sources, *times], readers, strict=True)]
-    check_length(source.size - HEAD_ROWS, len(columns), notes)
+    head, found, told = _head(source, notes), None, Notes(notes.place)
+    with suppress(InputError):  # it is then read by columns, which gives the better message
+        layout = find_layout(head, source, options.time, options, told)
+        found = tag_columns(layout, head, [*wanted.inputs, *wanted.outputs])
+    if not found:
+        return _read_columns(source, head, wanted, options, notes)
+    for sentence in told.sentences:
+        notes.add(sentence)
     rows = chain(head[layout.start :], source.rows)
-    lines, misfits = read_rows(rows, layout, columns, notes)
-    if len(lines) < FEWEST_ROWS:
-        notes.place.refuse(f"has fewer than {FEWEST_ROWS} rows of values", "Give a longer log.")
-
-    marks = _marks(layout, source.separator, numbers, options)
-    if times:
-        parts = [_timed(h, timer, marks, notes) for h, timer in zip(times, timers, strict=True)]
-        times_s = clock.seconds(parts, options, notes)
-    else:
-        direction = -1 if newest_first(layout, chosen, head[layout.start :]) else 1
-        times_s = np.arange(len(lines), dtype=np.float64) * direction * (options.period_s or 1.0)
-    table = Table(lines, times_s, [], [], own and [h.text for h in times] == [OWN_TIME])
-    for heading, column in zip(chosen, numbers, strict=True):
-        values = column.finish(marks, notes)
-        column.drop_bad(values, options.missing, notes)
-        if not np.isnan(values).all():
-            is_input = heading in inputs
-            series = _series(heading, column, values, times_s if own and is_input else None, notes)
-            (table.inputs if is_input else table.outputs).append(series)
-        elif not any(matches(layout.headings, name) == [heading] for name in wanted.optional):
-            notes.place.refuse(f"{column.lack}, which is all of them", "Choose another column.")
-    if misfits and (sparse := [series.heading for series in table.inputs if series.sparse]):
-        notes.at(misfits[0]).refuse(
-            f"too many or too few cells, one of which may be a change of {sparse[0]}",
-            "Correct that line: an input that is logged only when it changes would stay wrong.",
-        )
-    return table
+    return read_tags(rows, layout, found, source.separator, wanted, options, notes)
 
 
 def read_table(path: Path, wanted: Wanted, options: LogOptions, notes: Notes) -> Table:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import PurePath
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasctl.config import Place
 from gasctl_tools.arrays import Matrix
@@ -18,6 +20,7 @@ class Column:
     label: str  # the heading in the file; empty if it is the name itself, or there is none
     unit: str
     values: Matrix
+    limits: Mapping[str, float] = field(default_factory=dict)  # as a step test had them, by key
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,12 @@ class Log:
     breaks: tuple[int, ...]
     notes: tuple[str, ...]  # what was assumed, dropped or filled, a sentence each
     warnings: tuple[str, ...] = ()  # of the faults of its sensors
+    others: tuple[Column, ...] = ()  # columns that were not named, as if they were inputs
+    counts: NDArray[np.intp] | None = None  # of the periods before each sample, with those cut out
+
+    def time_s(self, sample: int) -> float:
+        """Return a sample's time, as `--from`, `--to` and `--exclude` count it."""
+        return self.period_s * float(sample if self.counts is None else self.counts[sample])
 
     @property
     def file_name(self) -> str:

@@ -6,10 +6,12 @@ import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 SECONDS_IN = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 MARKS = {"point": ".", "comma": ","}
+Moment = float | str  # seconds since the log began, or a time as on its clock
 _NAME = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?=,|$)|((?:\([^()]*\)|\[[^][]*\]|[^,])+)')
 
 
@@ -27,8 +29,14 @@ class LogOptions:
     sheet: str | None = None
     header: int | None = None  # the line of the headings, or 0 for none
     missing: tuple[float, ...] = ()
-    from_s: float = 0.0
-    to_s: float = math.inf
+    from_s: Moment = 0.0
+    to_s: Moment = math.inf
+    exclude: tuple[tuple[Moment, Moment], ...] = ()
+
+    @property
+    def has_clock_times(self) -> bool:
+        ends = (self.from_s, self.to_s, *(end for span in self.exclude for end in span))
+        return any(isinstance(end, str) for end in ends)
 
 
 def column_list(text: str) -> list[str]:
@@ -47,16 +55,30 @@ def _number(text: str) -> float:
     return value
 
 
-def _elapsed(text: str) -> float:
+def _moment(text: str) -> Moment:
+    if re.search(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d", text):
+        return text.strip()
     if (value := _number(text)) < 0:
         raise ArgumentTypeError(f"'{text}' is before the log; count seconds from its start")
     return value
+
+
+def _span(text: str) -> tuple[Moment, Moment]:
+    first, dots, last = (part.strip() for part in text.partition(".."))
+    if not dots or not first + last or last.startswith("."):
+        raise ArgumentTypeError(f"'{text}' is not a span; write 2250..4500 or 08:30..09:15")
+    return _moment(first or "0"), _moment(last) if last else math.inf
 
 
 def _period(text: str) -> float:
     if not 1e-6 <= (value := _number(text)) <= 1e9:
         raise ArgumentTypeError(f"'{text}' is not a period; give 1e-6 to 1e9 seconds")
     return value
+
+
+def add_logs(parser: ArgumentParser) -> None:
+    text = "a log; several are experiments that each have their own start"
+    parser.add_argument("log", type=Path, nargs="+", metavar="LOG", help=text)
 
 
 def add_log_arguments(parser: ArgumentParser) -> None:
@@ -75,8 +97,10 @@ def add_log_arguments(parser: ArgumentParser) -> None:
         help="the time between rows; with --time, the period to resample to",
     )
     for flag, verb in (("from", "start"), ("to", "end")):
-        text = f"{verb} so long after the log's start"
-        add(f"--{flag}", dest=f"{flag}_s", type=_elapsed, metavar="SECONDS", help=text)
+        text = f"{verb} so many seconds after the log's start, or at this time on its clock"
+        add(f"--{flag}", dest=f"{flag}_s", type=_moment, metavar="TIME", help=text)
+    text = "leave out a part, such as 2250..4500 or 08:30..09:15; may be repeated"
+    add("--exclude", type=_span, action="append", metavar="FROM..TO", help=text)
     add(
         "--missing",
         type=_number,
@@ -95,6 +119,6 @@ def add_log_arguments(parser: ArgumentParser) -> None:
 
 def log_options(args: Namespace) -> LogOptions:
     given = {field.name: getattr(args, field.name) for field in fields(LogOptions)}
-    for name in ("time", "missing"):
+    for name in ("time", "missing", "exclude"):
         given[name] = tuple(given[name] or ())
     return LogOptions(**{name: value for name, value in given.items() if value is not None})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,180 +13,158 @@ from gasctl.config import Place
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.logs.cleaning.grid import Grid, grid_of, period_of
 from gasctl_tools.logs.cleaning.repeats import find_repeats, warning_of
-from gasctl_tools.logs.columns import Series, Table, Wanted, read_table
-from gasctl_tools.logs.limits import FEWEST_ROWS
+from gasctl_tools.logs.cleaning.runs import in_runs, timeline_of
+from gasctl_tools.logs.columns import read_table
+from gasctl_tools.logs.limits import MAX_FILES, most_rows
 from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.logs.notes import Notes
 from gasctl_tools.logs.options import LogOptions
-from gasctl_tools.logs.time.clock import last_known, middle_of
-from gasctl_tools.logs.time.order import LONG, Mask, Timeline, in_order
+from gasctl_tools.logs.series import INPUT, OTHER, OUTPUT, Series, Table, Wanted
+from gasctl_tools.logs.time.clock import Times, last_known
+from gasctl_tools.logs.time.order import Mask, Timeline
+from gasctl_tools.logs.window import Clocks, kept_samples
 
 
-def _timeline(table: Table, notes: Notes) -> Timeline:
-    size = len(table.lines)
-    line = Timeline(np.arange(size), np.array(table.lines), table.times_s, np.zeros(size, int))
-    line = line.without(~np.isfinite(line.times_s), "without a time", notes)
-    if len(line.rows) < max(size / 2, FEWEST_ROWS) or not np.ptp(line.times_s):
-        notes.place.refuse(
-            "the time stands still, or is missing in most rows",
-            "Name its column with --time, or give the seconds between rows with --period.",
-        )
-    line = replace(line, times_s=np.round(line.times_s - middle_of(line.times_s), 8))
-    if not table.own:
-        inputs, outputs = ([s.values for s in side] for side in (table.inputs, table.outputs))
-        return in_order(line, inputs, outputs, notes)
-    restarts = line.steps() <= 0
-    line.tell("Started anew at {} at which another run begins", restarts, notes)
-    return line.broken(restarts)
+@dataclass(frozen=True)
+class _File:
+    table: Table
+    grid: Grid
+    notes: Notes
+
+    def times(self) -> Times:
+        """Return the time of each sample."""
+        rows, samples = self.table.times[self.grid.line.rows], np.arange(self.grid.size)
+        before = np.searchsorted(self.grid.places, samples, side="right") - 1
+        since_s = (samples - self.grid.places[before]) * self.grid.period_s
+        return Times(rows.running_s[before] + since_s, rows.written_s[before] + since_s, rows.utc)
+
+    def drop_repeats(self, kept: Mask, first: int) -> tuple[list[str], set[int]]:
+        """Blank the outputs' stale readings, while no resampling has blurred them.
+
+        Return the warnings, and the samples at which a logger that had frozen whole goes on.
+        """
+        asked = kept[self.grid.places.astype(int)]
+        rows, places = self.grid.line.rows[asked], self.grid.places[asked] + first
+        drives, warnings, thaws = [series.values[rows] for series in self.table.inputs], [], set()
+        for series in self.table.outputs:
+            name, values = series.heading.name, series.values[rows]
+            for repeats in find_repeats(values, drives) if rows.size else ():
+                warnings.append(warning_of(name, repeats, values, places * self.grid.period_s))
+                self.notes.add(f"Left out {len(repeats.rows):,} {repeats.kind} readings of {name}.")
+                series.values[rows[repeats.rows]] = np.nan
+                thaws |= {math.ceil(places[row]) for row in repeats.thaws(drives)}
+        return warnings, thaws
+
+    def sampled(self, series: Series) -> Matrix:
+        values = series.values[self.grid.line.rows]
+        if series.role.side == OTHER:
+            values = values[np.maximum(last_known(values), np.isfinite(values).argmax())]
+        return self.grid.sampled(values) if series.role.side == OUTPUT else self.grid.held(values)
 
 
-def _check_changes(line: Timeline, table: Table, notes: Notes) -> None:
-    """Refuse to drop, for its time, the only row that tells of an input's new value."""
-    for series in (series for series in table.inputs if series.sparse):
-        dropped = np.setdiff1d(np.flatnonzero(np.isfinite(series.values)), line.rows)
-        lost = dropped[~np.isin(table.times_s[dropped], table.times_s[line.rows])]  # not copies
-        if lost.size:
-            notes.at(table.lines[lost[0]]).refuse(
-                f"{series.heading} changes here, but the time is missing or far from the others",
-                "Correct that line: an input that is logged only when it changes would stay wrong.",
-            )
+def _step_s(table: Table, line: Timeline) -> float:
+    if table.pace_s is not None:
+        rows = np.arange(len(table.pace_s))
+        line = Timeline(rows, rows, np.round(table.pace_s - table.pace_s[0], 4), 0 * rows)
+    return period_of(line)
 
 
-def _unknown(line: Timeline, series: Series) -> Mask:
-    """Mark the rows before an input's first value in a run, and those of a long outage."""
-    values = series.values[line.rows]
-    missing, last = np.isnan(values), last_known(values)
-    unknown: Mask = missing[last] | (line.runs[last] != line.runs)
-    if missing.any() and not series.sparse:
-        spacing = np.diff(np.flatnonzero(~missing))
-        usual = np.median(spacing) if spacing.size else 1
-        unknown |= missing & (np.bincount(last)[last] > LONG * usual + 1)
-    return unknown
+def _gridded(paths: Sequence[Path], wanted: Wanted, options: LogOptions) -> list[_File]:
+    """Read each file, and put all on the period of the finest."""
+    read, rows = [], 0
+    for k, path in enumerate(paths):
+        table = read_table(path, wanted, options, notes := Notes(Place(str(path))))
+        if any(map(path.samefile, paths[:k])):
+            notes.place.refuse("is given twice", "Give each log once.")
+        if (rows := rows + len(table.lines)) > (most := most_rows(len(table.series))):
+            notes.place.refuse(f"with it, the logs have more than {most} rows", "Give fewer.")
+        read.append((table, line := timeline_of(table, notes), _step_s(table, line), notes))
+    period_s, files = options.period_s or min(step_s for _, _, step_s, _ in read), []
+    for table, line, step_s, notes in read:
+        runs = in_runs(line, table, step_s, period_s, notes)
+        columns = sum(len(table.inputs + table.outputs) for table, *_ in read)
+        files.append(_File(table, grid_of(runs, period_s, step_s, columns, notes), notes))
+    return files
 
 
-def _in_runs(line: Timeline, table: Table, longest_s: float, notes: Notes) -> Timeline:
-    gaps = line.steps() > longest_s
-    line.tell("Started anew after the long gap before {}", gaps, notes)
-    line = line.broken(gaps)
-    unknown = np.zeros(len(line.rows), bool)
-    for series in table.inputs:
-        # What is logged only when it changes holds over a gap too.
-        rows = _unknown(replace(line, runs=0 * line.runs) if series.sparse else line, series)
-        name = str(series.heading).replace("{", "{{").replace("}", "}}")
-        line.tell(f"Left out {{}} in which the input {name} is unknown", rows, notes)
-        held = np.isnan(series.values[line.rows]) & ~rows
-        line.tell(f"Held the input {name} at its last value in {{}}", held, notes)
-        values = series.values[line.rows]
-        series.values[line.rows] = values[last_known(values)]
-        unknown |= rows
-    line = line.broken(np.roll(unknown, 1))[~unknown]
-    few = np.bincount(line.runs)[line.runs] < FEWEST_ROWS
-    line = line.without(few, "between breaks that are too close", notes)
-    if not (line.steps() > 0).any():
-        notes.place.refuse(
-            "no stretch of rows has a running time and all the inputs",
-            "Choose other inputs, or check --time.",
-        )
-    return line.broken(line.starts())
+def _columns(files: Sequence[_File], side: int, kept: Mask) -> tuple[Column, ...]:
+    """Join the columns that every file has."""
+    found = [{series.role.asked: series for series in file.table.side(side)} for file in files]
+    columns = []
+    for asked in (asked for asked in found[0] if all(asked in other for other in found)):
+        own, values = [other[asked] for other in found], []
+        unit = next((series.unit for series in own if series.unit), "")
+        for file, series in zip(files, own, strict=True):
+            if series.unit not in ("", unit) and side != OTHER:
+                cause = f"{series.heading} is in {series.unit} here, and in {unit} in another log"
+                file.notes.place.refuse(cause, "Convert them to one unit.")
+            values.append(file.sampled(series))
+        joined = np.concatenate(values) if values[1:] else values[0]
+        name, text = own[0].heading.name, own[0].label or own[0].heading.text
+        joined = joined if kept.all() else joined[kept]
+        if side != OTHER or np.ptp(joined) > 0:
+            columns.append(Column(name, "" if text == name else text, unit, joined, own[-1].limits))
+    return tuple(columns)
 
 
-def _with_lead(line: Timeline, table: Table, period_s: float, notes: Notes) -> Timeline:
-    """Give a step at the very start of a run a sample before it, so that a fit can see it."""
-    first = np.flatnonzero(line.starts())
-    last = np.flatnonzero(np.append(line.steps()[1:] != 0, True))
-    last = last[np.searchsorted(last, first)]
-    stepped = np.zeros(len(line.rows), bool)
-    for series in table.inputs:
-        stepped[first] |= series.values[line.rows[first]] != series.values[line.rows[last]]
-    what = "Moved {} a period back, to show the inputs before a step at the very start"
-    line.tell(what, stepped, notes)
-    return replace(line, times_s=line.times_s - period_s * stepped)
-
-
-def _ends(size: int, period_s: float, options: LogOptions) -> tuple[int, int]:
-    """Return the first sample that is asked for, and the one after the last."""
-    first = max(0, math.ceil(min(options.from_s / period_s, size) - 1e-9))
-    return first, math.floor(min(max(options.to_s / period_s, -1), size - 1) + 1e-9) + 1
-
-
-def _drop_repeats(
-    table: Table, grid: Grid, period_s: float, options: LogOptions, notes: Notes
-) -> tuple[list[str], set[int]]:
-    """Blank the outputs' stale readings, while no resampling has blurred them.
-
-    Return the warnings, and the samples at which a logger that had frozen whole goes on.
-    """
-    first, end = _ends(grid.size, period_s, options)
-    asked = (grid.places >= first) & (grid.places < end)
-    rows, places = grid.line.rows[asked], grid.places[asked]
-    drives, warnings, thaws = [series.values[rows] for series in table.inputs], [], set()
-    for series in table.outputs:
-        name, values = series.heading.name, series.values[rows]
-        for repeats in find_repeats(values, drives):
-            warnings.append(warning_of(name, repeats, values, (places - first) * period_s))
-            notes.add(f"Left out {len(repeats.rows):,} {repeats.kind} readings of {name}.")
-            series.values[rows[repeats.rows]] = np.nan
-            thaws |= {math.ceil(places[row]) for row in repeats.thaws(drives)}
-    return warnings, thaws
-
-
-def _window(log: Log, options: LogOptions) -> Log:
-    size = log.samples
-    first, end = _ends(size, log.period_s, options)
-    if (first, end) == (0, size):
-        return log
-    if end - first < FEWEST_ROWS:
-        log.place.refuse(
-            "--from and --to leave nothing of the log",
-            f"Give seconds from 0 to {(size - 1) * log.period_s:g}.",
-        )
-    inputs, outputs = (
-        tuple(replace(column, values=column.values[first:end]) for column in columns)
-        for columns in (log.inputs, log.outputs)
+def _windowed(files: Sequence[_File], options: LogOptions, place: Place) -> tuple[Mask, list[str]]:
+    """Return which samples are asked for, and a note of that."""
+    period_s = files[0].grid.period_s
+    if (options.from_s, options.to_s, options.exclude) == (0, math.inf, ()):
+        return np.ones(sum(file.grid.size for file in files), bool), []
+    each = [file.times() for file in files]
+    clocks = (
+        np.concatenate(s) for s in zip(*((t.running_s, t.written_s) for t in each), strict=True)
     )
-    breaks = tuple(sample - first for sample in log.breaks if first < sample < end)
-    note = f"Kept the part from {first * log.period_s:g} to {(end - 1) * log.period_s:g} s."
-    return replace(log, inputs=inputs, outputs=outputs, breaks=breaks, notes=(*log.notes, note))
-
-
-def _column(series: Series, values: Matrix) -> Column:
-    name, text = series.heading.name, series.heading.text
-    return Column(name, "" if text == name else text, series.unit, values)
+    times = Times(next(clocks), next(clocks), all(own.utc for own in each))
+    kept = kept_samples(Clocks(period_s, times, place), options)
+    ends = np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+    parts = [f"from {first:.7g} to {last:.7g} s" for first, last in ends * period_s]
+    return kept, [f"Kept the part{'s' * (len(parts) > 1)} {' and '.join(parts)}."] * (
+        not kept.all()
+    )
 
 
 def read_log(
-    path: str | Path,
+    path: str | Path | Sequence[Path],
     inputs: Sequence[str],
     outputs: Sequence[str],
     options: LogOptions = LogOptions(),  # noqa: B008 (it is frozen)
     optional: Sequence[str] = (),
+    others: bool = False,
 ) -> Log:
-    """Read a text table or a workbook. Inputs and outputs in `optional` may be absent."""
-    notes = Notes(Place(str(path)))
-    table = read_table(Path(path), Wanted(inputs, outputs, optional), options, notes)
-    line = _timeline(table, notes)
-    _check_changes(line, table, notes)
-    if not (line.steps() > 0).any():
-        notes.place.refuse("the time never runs on", "Check --time.")
-    step_s = period_of(line)
-    period_s = options.period_s or step_s
-    line = _in_runs(line, table, LONG * max(step_s, period_s), notes)
-    line = _with_lead(line, table, period_s, notes)
-    grid = grid_of(line, period_s, step_s, len(table.inputs) + len(table.outputs), notes)
-    warnings, thaws = _drop_repeats(table, grid, period_s, options, notes)
+    """Read one file, or several as experiments that each have their own start.
+
+    Inputs and outputs in `optional` may be absent. With `others`, further columns are read too.
+    """
+    paths = [Path(path)] if isinstance(path, str | Path) else list(path)
+    place = Place(", ".join(each.name for each in paths[:5]) if paths[1:] else str(paths[0]))
+    if len(paths) > MAX_FILES:
+        place.refuse(f"there are more than {MAX_FILES} logs", "Give the best of them.")
+    files = _gridded(paths, Wanted(inputs, outputs, optional, others), options)
+    kept, last_note = _windowed(files, options, place)
+    notes, warnings, starts, first = list[str](), list[str](), set[int](), 0
+    for each, file in zip(paths, files, strict=True):
+        repeats, thaws = file.drop_repeats(kept[first : first + file.grid.size], first)
+        starts |= {*(file.grid.starts + first).tolist(), *thaws}
+        notes += [f"{each.name}: " * (len(paths) > 1) + note for note in file.notes.sentences]
+        warnings, first = warnings + repeats, first + file.grid.size
+    counts = np.flatnonzero(kept)
+    breaks = np.flatnonzero((np.diff(counts) > 1) | np.isin(counts[1:], [*starts])) + 1
     log = Log(
-        notes.place,
-        period_s,
-        tuple(_column(s, grid.held(s.values[line.rows])) for s in table.inputs),
-        tuple(_column(s, grid.sampled(s.values[line.rows])) for s in table.outputs),
-        tuple(sorted({*grid.starts[1:].tolist(), *thaws} - {grid.size})),
-        tuple(notes.sentences),
+        place,
+        files[0].grid.period_s,
+        _columns(files, INPUT, kept),
+        _columns(files, OUTPUT, kept),
+        tuple(breaks.tolist()),
+        (*notes, *last_note),
         tuple(warnings),
+        _columns(files, OTHER, kept),
+        counts,
     )
-    log = _window(log, options)
     for column in log.outputs:
         if np.isnan(column.values).all():
-            notes.place.refuse(
+            place.refuse(
                 f"'{column.label or column.name}' has no value in the part of the log that is left",
                 "Choose other columns, or another --from and --to.",
             )

@@ -58,12 +58,12 @@ def check_targets(
             )
 
 
-def report_beside(specs: Sequence[Path], log: Path, command: str, force: bool) -> Path:
+def report_beside(specs: Sequence[Path], logs: Sequence[Path], command: str, force: bool) -> Path:
     """Refuse to lose a file to these specs or their report, and return where that goes."""
     for path in specs:
         check_writable(path)  # a path like "." has no suffix to replace
         if path.suffix.lower() == ".html":
             Place(str(path)).refuse("this is a name for the report", "Call the spec NAME.toml.")
     report = specs[0].with_suffix(".html")
-    check_targets([*specs, report], {log: "this is the log"}, command, force)
+    check_targets([*specs, report], dict.fromkeys(logs, "this is the log"), command, force)
     return report

@@ -81,13 +81,15 @@ def _files(
         overlays=Overlays(outcomes, criteria) if criteria else None,
         **values,
     )
+    views = [] if outcomes[1:] else scenario.views()
+    stated = {name: value for view in views for name, value in view.stated().items()}
     suites = {
         ": ".join(filter(None, (scenario.title, o.world.scenario.name))): o.verdicts
         for o in outcomes
     }
     return {
         REPORT: page,
-        TRACE: trace.csv(),
+        TRACE: trace.csv(stated),
         RESULT: (json.dumps(result, indent=2) + "\n").encode(),
         JUNIT: junit(suites),
     }

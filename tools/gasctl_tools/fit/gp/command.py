@@ -23,7 +23,7 @@ def _check_columns(args: argparse.Namespace) -> None:
     for name, (fewest, most) in COLUMNS.items():
         if not fewest <= (count := len(getattr(args, name))) <= most:
             allowed = f"{fewest} to {most}" if most > fewest else "one"
-            Place(str(args.log)).refuse(
+            Place(str(args.log[0])).refuse(
                 f"--{name} names {count} columns", f"Name {allowed}, or use `gasctl identify`."
             )
 

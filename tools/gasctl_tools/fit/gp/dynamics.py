@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles, solve
 from gasctl_tools.fit.excerpt import Excerpt, averaged, busiest
-from gasctl_tools.fit.regression import solve
 from gasctl_tools.fit.response import Shape
 
 ROWS = 20000
@@ -37,7 +36,7 @@ class Dynamics:
     def respond(self, steady: Matrix, step_s: float, late_s: float = 0.0) -> Matrix:
         """Return the response, from rest at the first value."""
         shape = Shape(0, self.lag_s, self.delay_s)
-        return doubles(steady[0] + shape.respond(steady - steady[0], step_s, late_s))
+        return doubles(steady[0] + shape.respond(steady - steady[0], step_s, late_s)[0])
 
 
 def quadratic(lows: Matrix, highs: Matrix) -> Terms:

@@ -124,13 +124,12 @@ def _fit(found: Mapped) -> Iterator[str]:
     own = found.noise / np.sqrt([p.samples for p in found.periods])  # a short period may stray
     if (surprises := np.abs(errors) / np.maximum(found.one_out.deviations, own)).max() > STRAY:
         k = int(surprises.argmax())
-        start_s, stop_s = found.log.period_s * np.array(
-            [found.periods[k].start, found.periods[k].stop]
-        )
+        start_s = found.log.time_s(found.periods[k].start)
+        stop_s = found.log.time_s(found.periods[k].stop - 1) + found.log.period_s
         yield (
             f"From {figure(start_s, 7)} to {figure(stop_s, 7)} s, {name} was "
             f"{figure(found.map.values[k])} where the other periods suggest "
-            f"{figure(found.one_out.predicted[k])}. If that was a fault, cut it from the log."
+            f"{figure(found.one_out.predicted[k])}. If that was a fault, --exclude it."
         )
     if found.simulation.error > POOR_SIMULATION * span:
         yield (

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from gasctl.config import Place
 from gasctl.files import write_files
-from gasctl_tools.logs.options import add_log_arguments, log_options
+from gasctl_tools.logs.options import add_log_arguments, add_logs, log_options
 from gasctl_tools.reporting.own_files import check_targets
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def _calibrate(args: argparse.Namespace) -> int:
     from gasctl_tools.fit.greybox.signals import UNITS, read_history
     from gasctl_tools.plants.dfb import parameters
 
-    inputs = [args.log, args.known or args.log]
+    inputs = [*args.log, *filter(None, [args.known])]
     spec, report = _check_outputs(args.output, inputs, args.force)
     known: dict[str, float] = {}
     if args.known:
@@ -99,8 +99,8 @@ def _calibrate(args: argparse.Namespace) -> int:
 def register(commands: Commands) -> None:
     """Add `calibrate` to the `gasctl` command."""
     parser = commands.add_parser("calibrate", help="fit the gasifier's parameters to a log")
+    add_logs(parser)
     add = parser.add_argument
-    add("log", type=Path, metavar="LOG")
     about = "the parameter file, NAME.toml; NAME-spec.toml and NAME.html go beside it"
     add("-o", "--output", type=Path, required=True, metavar="PARAMETERS", help=about)
     about = "a parameter file with the fuel's composition, and all else that is not to be fitted"

@@ -87,7 +87,7 @@ def _check_options(headings: Mapping[str, str], constants: Values) -> None:
 
 
 def read_history(
-    path: Path, headings: Mapping[str, str], constants: Values, options: LogOptions
+    path: Path | Sequence[Path], headings: Mapping[str, str], constants: Values, options: LogOptions
 ) -> History:
     """Read a log. A signal without an entry in `headings` is looked for under its own name."""
     _check_options(headings, constants)

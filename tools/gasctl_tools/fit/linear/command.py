@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from gasctl.config import Place
 from gasctl.files import write_files
+from gasctl_tools.fit.linear.known import FACTS, knowledge
 from gasctl_tools.fit.terminal import add_fit_arguments, read_and_tell, tell_written
 from gasctl_tools.reporting.own_files import report_beside
 
@@ -18,11 +19,11 @@ if TYPE_CHECKING:
     from gasctl_tools.fit.linear.model import Identified
 
 
-def _check_targets(log: Path, spec: Path, pid: Path | None, force: bool) -> Path:
+def _check_targets(logs: list[Path], spec: Path, pid: Path | None, force: bool) -> Path:
     """Refuse to lose a file, and return where the report goes."""
     if pid and pid.resolve() == spec.resolve():
         Place(str(pid)).refuse("-o and --pid name the same file", "Give each its own.")
-    return report_beside([spec, pid] if pid else [spec], log, "identify", force)
+    return report_beside([spec, pid] if pid else [spec], logs, "identify", force)
 
 
 def _show(found: Identified) -> None:
@@ -35,7 +36,7 @@ def _show(found: Identified) -> None:
         scores = map(percent, (fit.held_out_score, fit.score))
         print("{}: scores {} on held-out data, {} on all".format(output, *scores))
         for name, pair in fit.pairs.items() if fit.usable else ():
-            print(f"  {name}: {summary(pair)}")
+            print(f"  {name}: {summary(pair, fit.order)}")
     if (pairing := found.pairing) and len(pairing.inputs) > 1:
         for row, (output, name) in zip(pairing.relative_gains, pairing.loops.items(), strict=True):
             print(f"Pair {output} with {name}: relative gain {row[pairing.inputs.index(name)]:.2f}")
@@ -72,8 +73,9 @@ def _identify(args: argparse.Namespace) -> int:
     from gasctl_tools.fit.linear.report import report
 
     page = _check_targets(args.log, args.output, args.pid, args.force)
-    log = read_and_tell(args)
-    found = identify(log, len(args.disturbances))
+    drives = [*args.inputs, *args.disturbances]
+    log = read_and_tell(args, others=True)
+    found = identify(log, len(args.disturbances), knowledge(args.pair, log, drives, args.outputs))
     found, spec = propose(with_minimum_variance(found) if args.minimum_variance else found)
     _show(found)
     loops = _pid_spec(found, spec) if spec and args.pid else None
@@ -102,6 +104,9 @@ def register(commands: Commands) -> None:
     """Add `identify` to the `gasctl` command."""
     parser = commands.add_parser("identify", help="fit a model to a log, and write a spec")
     add_fit_arguments(parser, one_output=False)
+    about = f"what you know of a pair, with commas between: {', '.join(FACTS)}; may be repeated"
+    names = ("OUTPUT", "INPUT", "FACTS")
+    parser.add_argument("--pair", nargs=3, action="append", default=[], metavar=names, help=about)
     about = "also write a spec of PI loops, as a yardstick"
     parser.add_argument("--pid", type=Path, metavar="SPEC", help=about)
     about = "let spare inputs rest where the model is surest"

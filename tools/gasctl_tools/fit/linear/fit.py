@@ -1,40 +1,42 @@
-"""Fits one output of a log to all its drives at once."""
+"""Fits one output: its forms on a short view of the log, and their parameters on a longer one."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from gasctl_tools.fit.excerpt import Excerpt, averaged, busiest, whole_excerpt
-from gasctl_tools.fit.linear import scores
-from gasctl_tools.fit.linear.candidate import Candidate, refine
-from gasctl_tools.fit.linear.events import borne_out, unconfirmed, with_events
-from gasctl_tools.fit.linear.intervals import pairs_of, steady_covariance
-from gasctl_tools.fit.linear.model import Covariance, OutputFit, Pair
-from gasctl_tools.fit.linear.structure import choose, first_order
-from gasctl_tools.fit.noise import Noise
-from gasctl_tools.fit.regression import Regression, background, solve
+from gasctl_tools.fit.linear.known import Known
+from gasctl_tools.fit.linear.model import Covariance, OutputFit
+from gasctl_tools.fit.linear.search.candidate import Candidate, refine
+from gasctl_tools.fit.linear.search.intervals import pairs_of, steady_covariance
+from gasctl_tools.fit.linear.search.noise import estimate_noise
+from gasctl_tools.fit.linear.search.regression import Regression
+from gasctl_tools.fit.linear.search.scores import Scored, scored
+from gasctl_tools.fit.linear.search.selection import select
+from gasctl_tools.fit.linear.search.strangers import promising_columns
+from gasctl_tools.fit.linear.search.structure import Choice, choose, first_order
+from gasctl_tools.fit.linear.verdict import causes, rivals
+from gasctl_tools.fit.response import RESTING
 from gasctl_tools.logs.log import Column, Log
 
 SEARCH_ROWS = 6000  # on which the forms are chosen
 FINAL_ROWS = 60000  # on which their parameters are then fitted
 STEPS_PER_LAG = 8
 LAGS_PER_PIECE = 8
-MUCH_WIDER = 2
+MOST_STATES = 150  # of all outputs; a block may have 200
 
 
-def _start(whole: Excerpt) -> Candidate:
+def _start(whole: Excerpt, known: Mapping[int, Known]) -> Candidate:
     """Return a first fit, on a view that is short but resolves the lags and holds them."""
     factor = math.ceil(whole.rows / SEARCH_ROWS)
     while True:
-        found = first_order(busiest(averaged(whole, factor), SEARCH_ROWS, 2))
-        solution = found.solution
-        effects = solution.gains**2 * (solution.responses**2).sum(axis=1)
-        clear = effects > max(0.003 * effects.sum(), 30 * solution.cost / len(solution.error))
-        shapes = [shape for shape, kept in zip(found.shapes, clear, strict=True) if kept]
+        found = first_order(busiest(averaged(whole, factor), SEARCH_ROWS, 2), known)
+        shapes = found.solution.major(0.003)
         shortest = min((shape.lag_s for shape in shapes), default=0.0)
         longest = max((shape.lag_s + shape.delay_s for shape in shapes), default=0.0)
         step_s = max(shortest / STEPS_PER_LAG, longest * LAGS_PER_PIECE / (SEARCH_ROWS / 2))
@@ -44,114 +46,129 @@ def _start(whole: Excerpt) -> Candidate:
         factor = finer
 
 
-def _plain_or_weighted(weighted: Candidate) -> tuple[Candidate, dict[int, Pair]]:
-    """Return the plain output-error fit, unless weighting makes a gain much more precise.
+def _with_strangers(
+    start: Candidate, log: Log, y: str, known: dict[int, Known]
+) -> tuple[Choice, list[Column], Candidate]:
+    """Return the model, the other columns and shifts that are drives of it, and the one without.
 
-    The plain fit suffers less from a form that is not quite right, and more from drift.
+    That a shift is of first order is added to `known`.
     """
-    pairs = pairs_of(weighted, weighted)
-    if not weighted.regression.noise.pole:
-        return weighted, pairs
-    regression = Regression(
-        weighted.regression.excerpt, Noise(), weighted.shapes, weighted.unsettled
+    choice = alone = choose(start, known)
+    strangers, named = list[Column](), len(log.inputs)
+    # A second path may have taken what a column did, so the model of single paths is asked too.
+    if columns := {c.name: c for f in (alone.best, start) for c in promising_columns(f, log)}:
+        view = reduce(Excerpt.with_column, (c.values for c in columns.values()), start.excerpt)
+        other = choose(first_order(view, known), known)
+        drives = {shape.drive for shape in other.best.shapes}
+        if drives and min(drives) < named <= max(drives) and other.best.advantage(alone.best) > -1:
+            choice, strangers = other, [*columns.values()]
+    more, found = causes.disturbing(choice.best, log, y)
+    for j, column in enumerate(more, named + len(strangers)):
+        known[j] = Known(form="" if column.label else "first-order")
+    return choose(found, known) if more else choice, strangers + more, alone.best
+
+
+def _on_more(found: Candidate, whole: Excerpt) -> Candidate:
+    """Fit a long log on more of it, leaving out of each piece what its start can reach."""
+    view = found.excerpt
+    if view.rows * view.factor >= 0.95 * whole.rows:
+        return found
+    final, shapes = busiest(averaged(whole, view.factor), FINAL_ROWS, 6), found.shapes
+    reach = int(max((s.delay_s + 10 * s.decay_s for s in shapes), default=0) / view.step_s)
+    later = final.having(
+        [
+            replace(s, output=np.where(np.arange(len(s.output)) < reach, np.nan, s.output))
+            for s in final.stretches
+        ]
     )
-    plain = Candidate(regression, regression.best(weighted.shapes), weighted.unsettled)
-    others = pairs_of(weighted, plain)
-    if all(others[j].gain.margin <= MUCH_WIDER * pair.gain.margin for j, pair in pairs.items()):
-        return plain, others
-    return weighted, pairs
-
-
-def _rest(whole: Excerpt, found: Candidate, means: list[float]) -> tuple[float, float]:
-    """Return the level and the rate of the output with the drives at their means."""
-    stretch = max(whole.stretches, key=lambda s: s.measured.sum())
-    error = (stretch.output - scores.forced(whole, stretch, found.solution))[stretch.measured]
-    level, rate = float(np.mean(error[len(error) // 2 * found.unsettled :])), 0.0
-    away = [
-        (shape, float(gain * (means[shape.drive] - stretch.before[shape.drive])))
-        for gain, shape in zip(found.solution.gains, found.shapes, strict=True)
-    ]
-    if any(shape.integrating for shape in found.shapes):
-        rows = background(whole, stretch, found.shapes, found.unsettled)[:, stretch.measured]
-        rate = float(solve(rows @ rows.T, rows @ (error - level))[1])
-        rate += sum(change for shape, change in away if shape.integrating)
-        return float(np.nanmean(stretch.output)), rate
-    return level + sum(change for _, change in away), rate
+    if 3 * reach < min(len(s.output) for s in final.stretches) and later.stretches:
+        final, shapes = later, tuple(replace(shape, start=RESTING) for shape in shapes)
+    regression = Regression(final, found.regression.noise, found.regression.trend)
+    return Candidate(regression, regression.best(shapes))
 
 
 def _covariance(
     log: Log, output: Column, weighted: Candidate, found: Candidate
 ) -> Covariance | None:
-    if not found.shapes or any(shape.integrating for shape in found.shapes):
+    drives = sorted({shape.drive for shape in found.shapes if shape.drive < len(log.inputs)})
+    if not drives or any(shape.integrating for shape in found.shapes):
         return None
-    drives, measured = sorted({shape.drive for shape in found.shapes}), ~np.isnan(output.values)
     return Covariance(
         tuple(log.inputs[j].name for j in drives),
-        tuple(float(log.inputs[j].values[measured].mean()) for j in drives),
+        tuple(float(log.inputs[j].values[~np.isnan(output.values)].mean()) for j in drives),
         steady_covariance(weighted, found, drives),
     )
 
 
-def _notes(output: Column, whole: Excerpt, final: Excerpt) -> tuple[str, ...]:
-    notes = []
-    lost = np.count_nonzero(~np.isnan(output.values)) - sum(
-        s.measured.sum() for s in whole.stretches
-    )
-    if lost:
-        notes.append(f"{output.name}: left out {lost:,} samples in short stretches between gaps.")
+def _notes(output: Column, whole: Excerpt, final: Excerpt) -> Iterator[str]:
+    kept = sum(s.measured.sum() for s in whole.stretches)
+    if lost := np.count_nonzero(~np.isnan(output.values)) - kept:
+        yield f"{output.name}: left out {lost:,} samples in short stretches between gaps."
     if final.factor > 1:
-        notes.append(f"{output.name}: fitted to means of {final.factor} samples each.")
+        yield f"{output.name}: fitted to means of {final.factor} samples each."
     if (rows := final.rows * final.factor) < 0.95 * whole.rows:
-        notes.append(
+        yield (
             f"{output.name}: fitted to the {rows:,} samples in which the inputs moved most, "
             f"and scored on all {whole.rows:,}."
         )
-    return tuple(notes)
 
 
-def _warnings(log: Log, output: Column, found: Candidate) -> Iterator[str]:
-    excerpt = found.regression.excerpt
-    for event in sorted(excerpt.events, key=lambda event: event.time_s):
-        yield (
-            f"{output.name} shifted by {event.size:+.2g} at about {event.time_s:.0f} s, which no "
-            "input explains. The fit and the scores leave that shift out. Look for a "
-            "recalibration, an unmeasured disturbance, or a plant that is far from linear."
-        )
-    for shape in unconfirmed(found):
-        name = log.inputs[shape.drive].name
-        yield (
-            f"The path of {output.name}.{name} with a dead time of {shape.delay_s:.4g} s rests on "
-            f"one moment of the log, at which something else may have moved {output.name}. "
-            f"Step {name} again before you trust its gain, the period or the horizon."
-        )
+def _rest(log: Log, whole: Excerpt, found: Candidate, score: Scored) -> tuple[float, float]:
+    """Return the level and the rate of the output with the drives at their means."""
+    longest = max(whole.stretches, key=lambda s: s.measured.sum())
+    paths = [
+        (s, w[0])
+        for s, w in zip(found.shapes, found.solution.weights, strict=True)
+        if s.drive < len(log.inputs)
+    ]
+    ramps = any(shape.integrating for shape, _ in paths)
+    away = sum(
+        float(gain * (log.inputs[s.drive].values.mean() - s.before(longest.drives[s.drive])))
+        for s, gain in paths
+        if s.integrating == ramps
+    )
+    return (
+        (float(np.nanmean(longest.output)), score.rate + away)
+        if ramps
+        else (score.level + away, 0.0)
+    )
 
 
-def fit_output(log: Log, output: Column) -> OutputFit:
-    """Return the model of one output."""
-    whole, samples = whole_excerpt(log, output), len(output.values)
-    found = borne_out(choose(_start(whole)))
-    found = with_events(found, lambda excerpt: borne_out(choose(first_order(excerpt))))
-    final = found.regression.excerpt
-    if final.rows * final.factor < 0.95 * whole.rows:
-        final = replace(busiest(averaged(whole, final.factor), FINAL_ROWS, 6), events=final.events)
-        cut = len(final.stretches) > 1 or final.stretches[0].start > 0
-        found = refine(final, found.shapes, found.regression.noise, found.unsettled or cut)
-        found = with_events(found)
-    weighted, whole = found, replace(whole, events=found.regression.excerpt.events)
-    found, pairs = _plain_or_weighted(weighted)
-    parts = scores.count_parts(found, samples)
-    folds = scores.refits(found, parts, samples)
-    simulated, score, held_out = scores.simulate(whole, found, folds, parts, samples)
-    error = output.values - simulated
+def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = None) -> OutputFit:
+    """Return the model of one output. `known` is what the user knows, by drive."""
+    known, named, y = dict(known or {}), len(log.inputs), output.name
+    told = {j: own.longest_delay_s for j, own in known.items() if own.longest_delay_s < math.inf}
+    whole = replace(whole_excerpt(log, output), told_delays_s=told)
+    choice, strangers, alone = _with_strangers(_start(whole, known), log, y, known)
+    whole = reduce(Excerpt.with_column, (column.values for column in strangers), whole)
+    selected = select(choice, known, named, log.samples, MOST_STATES // len(log.outputs))
+    best, found = selected.best, _on_more(selected.best, whole)
+    noise = estimate_noise(found.unexplained(), whole.floor)
+    weighted = refine(Regression(found.excerpt, noise, found.regression.trend), found.shapes, 1, 0)
+    if not found.regression.noise.chosen:
+        found = weighted = refine(weighted.regression, found.shapes)
+    pairs = {j: pair for j, pair in pairs_of(weighted, found).items() if j < named}
+    score = scored(whole, found, named, log.samples)
+
+    judge = rivals.Judge(log, pairs, selected.rivals, whole.duration_s)
+    notes, warnings = [*_notes(output, whole, found.excerpt)], list[str]()
+    for column, words in causes.of_strangers(choice.best, log, strangers, y):
+        (notes if column.name and judge.agrees(alone.solution) else warnings).append(words)
+    cause = causes.likeliest(best if best.order else choice.best, log, y)
+    warnings += [cause.words] * bool(cause.words and cause.words not in warnings)
+    warnings += [*causes.late_paths(best, log, y), *judge.warnings(y, selected.contradicted)]
+    error = output.values - score.simulated
     return OutputFit(
-        {log.inputs[drive].name: pair for drive, pair in pairs.items()},
-        *_rest(whole, found, [float(drive.values.mean()) for drive in log.inputs]),
+        {log.inputs[j].name: judge.widened(j) for j in pairs},
+        *_rest(log, whole, found, score),
         noise=float(np.std(np.diff(error[~np.isnan(error)]))) / math.sqrt(2),
-        score=score,
-        held_out_score=held_out,
-        held_out_parts=parts,
-        simulated=simulated,
-        notes=_notes(output, whole, final),
+        score=score.score,
+        held_out_score=score.held_out,
+        held_out_parts=score.parts,
+        simulated=score.simulated,
+        notes=tuple(notes),
         covariance=_covariance(log, output, weighted, found),
-        warnings=tuple(_warnings(log, output, weighted)),
+        warnings=tuple(warnings),
+        coloured=bool(weighted.regression.noise.pole),
+        order=found.order,
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasctl_tools.arrays import Matrix
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.fit.response import Shape
 from gasctl_tools.logs.log import Column, Log
 
@@ -36,18 +36,23 @@ class Path:
     delay_s: Estimate
     damping: Estimate | None = None
     integrating: bool = False
+    lead_s: float = 0.0
 
     @property
     def shape(self) -> Shape:
         lags = [lag.value for lag in self.lags_s]
         lag = float(np.prod(lags) ** (1 / len(lags)))
         damping = self.damping.value if self.damping else (len(lags) - 1) * sum(lags) / (2 * lag)
-        return Shape(0, lag, self.delay_s.value, damping, self.integrating)
+        return Shape(0, lag, self.delay_s.value, damping, self.integrating, bool(self.lead_s))
+
+    def step(self, times_s: Matrix) -> Matrix:
+        terms = doubles(self.shape.steps(times_s))
+        return doubles([1, self.lead_s][: len(terms)]) @ terms * self.gain.value
 
 
 @dataclass(frozen=True)
 class Pair:
-    """What one drive does to one output: the sum of one or two paths."""
+    """What one drive does to one output: the sum of one or two paths, or of a model's modes."""
 
     paths: tuple[Path, ...]
     gain: Estimate  # of the sum; per second if integrating
@@ -67,8 +72,7 @@ class Pair:
 
     def step(self, times_s: Matrix) -> Matrix:
         """Return the response to a unit step at time 0."""
-        parts = (path.gain.value * path.shape.step(times_s) for path in self.paths)
-        return sum(parts, np.zeros(len(times_s)))
+        return sum((path.step(times_s) for path in self.paths), np.zeros(len(times_s)))
 
 
 @dataclass(frozen=True)
@@ -98,6 +102,8 @@ class OutputFit:
     notes: tuple[str, ...]
     covariance: Covariance | None = None  # if it has drives, and comes to rest
     warnings: tuple[str, ...] = ()
+    coloured: bool = False  # what it leaves is more than white noise
+    order: int = 0  # of a state-space model, whose pairs share their poles
 
     @property
     def usable(self) -> bool:
@@ -106,6 +112,11 @@ class OutputFit:
     @property
     def integrating(self) -> bool:
         return any(pair.integrating for pair in self.pairs.values())
+
+    def lasting(self, drive: str) -> Estimate:
+        """Return a drive's gain. Beside one that integrates, one that settles has none."""
+        pair = self.pairs.get(drive)
+        return pair.gain if pair and pair.integrating == self.integrating else Estimate(0, 0, 0)
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,12 @@ import numpy as np
 from scipy import optimize
 
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.fit.linear.model import Estimate, OutputFit, Pairing
+from gasctl_tools.fit.linear.model import OutputFit, Pairing
 from gasctl_tools.logs.log import Column
 
 LEAST_DOUBT = 0.03  # of any gain: a plant is neither linear nor the same tomorrow
 MOST_DOUBT = 0.9  # of the determinant; at 1 it may have either sign
 WORST_CONDITION = 100
-NO_EFFECT = Estimate(0.0, 0.0, 0.0)
 
 
 def relative_gains(gains: Matrix) -> Matrix:
@@ -24,9 +23,7 @@ def relative_gains(gains: Matrix) -> Matrix:
 
 def _scaled(fits: Sequence[OutputFit], inputs: Sequence[Column]) -> tuple[Matrix, Matrix]:
     """Return gains and their margins towards 0, over each input's range, in rows of length 1."""
-    found = [
-        [f.pairs[u.name].gain if u.name in f.pairs else NO_EFFECT for u in inputs] for f in fits
-    ]
+    found = [[fit.lasting(u.name) for u in inputs] for fit in fits]
     spans = doubles([np.ptp(u.values) for u in inputs])
     gains = spans * [[gain.value for gain in row] for row in found]
     margins = spans * [[min(g.value - g.low, g.high - g.value) for g in row] for row in found]

@@ -2,64 +2,58 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
 
 from gasctl import InputError
-from gasctl_tools.fit.linear import dropouts
-from gasctl_tools.fit.linear.checks import check_fit, check_log
 from gasctl_tools.fit.linear.fit import fit_output
+from gasctl_tools.fit.linear.known import Known
 from gasctl_tools.fit.linear.model import Identified, OutputFit
 from gasctl_tools.fit.linear.pairing import pair
-from gasctl_tools.fit.linear.stuck import without_stuck
-from gasctl_tools.logs.log import Log
+from gasctl_tools.fit.linear.verdict.checks import check_fit, check_log, check_moves
+from gasctl_tools.fit.linear.verdict.stuck import without_stuck
+from gasctl_tools.fit.linear.verdict.trips import without_dropouts
+from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.workers import on_all_cores
 
-WORTH_CORES = 100_000  # samples of all inputs
+WORTH_CORES = 20_000  # samples of all inputs
+Knowledge = Mapping[str, Mapping[int, Known]]  # by output and drive
 
 
-def _fit_all(log: Log) -> list[OutputFit]:
-    def fit(k: int) -> OutputFit:
-        return fit_output(log, log.outputs[k])
+def _fit_live(log: Log, output: Column, known: Knowledge) -> tuple[Column, OutputFit]:
+    """Fit an output, and once more if its model shows that some readings were stuck."""
+    fit = fit_output(log, output, known.get(output.name))
+    if not (stuck := without_stuck(log, output, fit)):
+        return output, fit
+    try:
+        check_log(replace(log, outputs=stuck[:1]), 0)
+    except InputError as error:
+        raise InputError(f"{error} {stuck[1]}") from None
+    fit = fit_output(log, stuck[0], known.get(output.name))
+    return stuck[0], replace(fit, warnings=(stuck[1], *fit.warnings))
+
+
+def _fit_all(log: Log, known: Knowledge) -> list[tuple[Column, OutputFit]]:
+    def fit(k: int) -> tuple[Column, OutputFit]:
+        return _fit_live(log, log.outputs[k], known)
 
     count = len(log.outputs)
-    if count > 1 and sum(len(drive.values) for drive in log.inputs) >= WORTH_CORES:
+    if count > 1 and len(log.inputs) * log.samples >= WORTH_CORES:
         return on_all_cores(fit, [(k,) for k in range(count)], forked=True)
     return [fit(k) for k in range(count)]
 
 
-def _fit_sound(log: Log, inputs: int) -> tuple[Log, list[OutputFit], list[str]]:
-    """Return the log as it is or without dropouts, whichever fits, with its fits and warnings."""
-    warnings, fits = check_log(log, inputs), _fit_all(log)
-    if (other := dropouts.bridged(log)) is None:
-        return log, fits, warnings
-    with suppress(InputError):  # without those values, there may be nothing to fit
-        doubts, others = check_log(other, inputs), _fit_all(other)
-        if dropouts.fits_better(other, others, fits):
-            return other, others, [*dropouts.warnings_of(log, dropped=True), *doubts]
-    return log, fits, [*dropouts.warnings_of(log, dropped=False), *warnings]
-
-
-def _fit_live(log: Log, inputs: int) -> tuple[Log, list[OutputFit], list[str]]:
-    """Fit once more if the models show that some readings were stuck."""
-    log, fits, warnings = _fit_sound(log, inputs)
-    for k, output in enumerate(log.outputs):
-        if stuck := without_stuck(output, fits[k], log.period_s):
-            log = replace(log, outputs=(*log.outputs[:k], stuck[0], *log.outputs[k + 1 :]))
-            try:
-                check_log(log, inputs)
-            except InputError as error:
-                raise InputError(f"{error} {stuck[1]}") from None
-            fits[k] = fit_output(log, stuck[0])
-            warnings.insert(0, stuck[1])
-    return log, fits, warnings
-
-
-def identify(log: Log, disturbances: int = 0) -> Identified:
+def identify(log: Log, disturbances: int = 0, known: Knowledge | None = None) -> Identified:
     """Fit every output. The last `disturbances` of the log's inputs are measured, not set."""
-    log, fitted, doubts = _fit_live(log, len(log.inputs) - disturbances)
-    inputs, warnings = log.inputs[: len(log.inputs) - disturbances], [*log.warnings, *doubts]
-    fits = dict(zip((output.name for output in log.outputs), fitted, strict=True))
+    count = len(log.inputs) - disturbances
+    doubts = check_log(log, count)
+    sound, trips = without_dropouts(log)
+    warnings = [*log.warnings, *trips, *(doubts if sound is log else check_log(sound, count))]
+    outputs, fitted = zip(*_fit_all(sound, known or {}), strict=True)
+    log, inputs = replace(sound, outputs=outputs), sound.inputs[:count]
+    fits = dict(zip((output.name for output in outputs), fitted, strict=True))
+    for drive in log.inputs:
+        warnings += check_moves(drive, fitted)
     for output in log.outputs:
         warnings += check_fit(log, output, fits[output.name])
     pairing, unheld = pair(fits, inputs)

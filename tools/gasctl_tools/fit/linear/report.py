@@ -20,7 +20,8 @@ MEASURED = {"color": "#9aa3ad", "linewidth": 0.9}
 
 
 def _over_time(log: Log, column: Column, simulated: Matrix | None = None) -> Chart:
-    unit, seconds = drawing.time_unit(len(column.values) * log.period_s)
+    times_s = log.period_s * (np.arange(log.samples) if log.counts is None else log.counts)
+    unit, seconds = drawing.time_unit(float(times_s[-1]))
     axes = drawing.styled_axes(f"time ({unit})")
     lines = [("input", column.values, STYLES["move"])]
     if simulated is not None:
@@ -29,9 +30,11 @@ def _over_time(log: Log, column: Column, simulated: Matrix | None = None) -> Cha
     for name, values, style in lines:
         shown = drawing.thinned(values)
         shown = shown[~np.isnan(values[shown])]
-        handles[name] = axes.plot(shown * log.period_s / seconds, values[shown], **style)[0]
+        cuts = np.searchsorted(shown, log.breaks)
+        points = (np.insert(x[shown], cuts, np.nan) for x in (times_s / seconds, values))
+        handles[name] = axes.plot(*points, **style)[0]
     for start in log.breaks[:100]:
-        axes.axvline(start * log.period_s / seconds, **STYLES["limit"])
+        axes.axvline(times_s[start] / seconds, **STYLES["limit"])
     drawing.add_legend(axes, handles)
     return Chart(column.name, column.label, column.unit, drawing.to_svg(axes, f"log {column.name}"))
 

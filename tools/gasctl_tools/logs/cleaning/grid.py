@@ -41,6 +41,7 @@ class Grid:
     starts: Indices  # the first sample of each run
     size: int
     step: float  # the usual one between rows, in samples
+    period_s: float
 
     def held(self, values: Matrix) -> Matrix:
         """Return the mean over each period of an input that keeps its value until the next."""
@@ -94,4 +95,6 @@ def grid_of(line: Timeline, period_s: float, step_s: float, columns: int, notes:
     what = "Held the inputs, and left the outputs empty, over the gap before {}"
     line.tell(what, steps > 1.75 * max(step_s, period_s), notes)
     starts = (np.cumsum(sizes) - sizes).astype(int)
-    return Grid(line, places + starts[line.runs], starts, int(sizes.sum()), step_s / period_s)
+    return Grid(
+        line, places + starts[line.runs], starts, int(sizes.sum()), step_s / period_s, period_s
+    )

@@ -28,6 +28,7 @@ _FAR = 5  # times the span of the other values
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 # What a cell is, besides its value.
 _DOUBT, _UNIT, _SWITCH = {"": 0, ".": 1, ",": 2}, 4, 8
+_BOTH_MARKS = re.compile(r"\d,\d{3}\.\d")
 _UNLIKE_THOUSANDS = {mark: re.compile(rf"[{mark}](?!\d{{3}}(?:\0|$))") for mark in ".,"}
 
 
@@ -64,11 +65,15 @@ class Numbers:
         self._examples: dict[str, tuple[str, int]] = {}  # of each doubt: a cell and its line
         self._texts: Counter[str] = Counter()
         self._units: Counter[str] = Counter()
+        self._spelt: set[str] = set()  # marks shown by cells like 1,049.93, which can only be text
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         values, mark, text = plain_numbers(cells)
         flags = np.zeros(len(cells), np.uint8)
         odd = ~np.isfinite(values)
+        if "," in text and _BOTH_MARKS.search(text):
+            self._spelt.add(".")
+            self.proven.add(".")
         if mark and mark not in self.proven:
             flags[self._doubtful(cells, text, mark, np.where(odd, math.nan, values))] = _DOUBT[mark]
         for row in np.flatnonzero(odd).tolist():
@@ -120,7 +125,8 @@ class Numbers:
         values, flags = np.frombuffer(self._values), np.frombuffer(self._flags, np.uint8)
         self._values, self._flags = bytearray(), bytearray()
         for mark, (cell, line) in self._examples.items():
-            proven = self.proven - {"."} if marks.workbook and mark == "," else self.proven
+            real = {"."} - self._spelt if marks.workbook and mark == "," else set()
+            proven = self.proven - real
             decimal = proven or marks.shown
             if not decimal and mark == marks.habit:
                 notes.add("Took points as decimal marks; --decimal comma says otherwise.")

@@ -8,15 +8,20 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
+from typing import Protocol
 
+from gasctl_tools.arrays import Matrix
 from gasctl_tools.logs.formats.alignment import is_displaced, is_for_remarks
 from gasctl_tools.logs.formats.cells import filled, is_no_value, is_remark, is_value
 from gasctl_tools.logs.formats.layout import Layout, Row
-from gasctl_tools.logs.formats.numbers import Numbers
-from gasctl_tools.logs.limits import MAX_COLUMNS, most_rows
-from gasctl_tools.logs.names import tidy
+from gasctl_tools.logs.formats.numbers import Marks, Numbers
+from gasctl_tools.logs.limits import FEWEST_ROWS, MAX_COLUMNS, most_rows
+from gasctl_tools.logs.names import Heading, tidy
 from gasctl_tools.logs.notes import Notes
+from gasctl_tools.logs.options import MARKS, LogOptions
+from gasctl_tools.logs.time import clock
 from gasctl_tools.logs.time.stamps import Stamps
 
 _BATCH_CELLS = 16_000  # few enough to stay in the processor's cache
@@ -29,6 +34,44 @@ _PLAIN = re.compile(r"[-+]?\d").match
 _EMPTY = "Skipped {} with nothing but separators"
 _TEXT = "Skipped {} of text among the values"
 _MISFIT = "Left out the values of {} with too many or too few cells"
+
+
+class Reader(Protocol):
+    def add(self, cells: Sequence[str], lines: Sequence[int]) -> None: ...
+
+
+class Timers:
+    """Reads the column of a time, or those of a date and a time of day."""
+
+    def __init__(self, headings: Sequence[Heading], layout: Layout) -> None:
+        self.headings = headings
+        kinds = [layout.kinds[heading.index] for heading in headings]
+        self.columns = [
+            (heading.index, Numbers(heading) if kind in ("number", "") else Stamps(kind))
+            for heading, kind in zip(headings, kinds, strict=True)
+        ]
+
+    def times(self, marks: Marks, options: LogOptions, notes: Notes) -> clock.Times:
+        parts: list[tuple[Heading, Stamps | Matrix]] = []
+        for heading, (_, timer) in zip(self.headings, self.columns, strict=True):
+            if isinstance(timer, Stamps):
+                parts.append((heading, timer))
+            else:  # its cells may carry the unit
+                values = timer.finish(marks, notes)
+                parts.append((replace(heading, unit=timer.unit), values))
+        return clock.seconds(parts, options, notes)
+
+
+def marks_of(
+    layout: Layout, separator: str, columns: Sequence[Numbers], options: LogOptions
+) -> Marks:
+    if options.decimal:
+        return Marks({MARKS[options.decimal]}, workbook=not separator)
+    if not separator:
+        return Marks(layout.marks - {"."}, workbook=True)
+    shown = layout.marks.union(*(column.proven for column in columns))
+    # Commas between cells leave only the point, and programs that align cells group no thousands.
+    return Marks(shown, habit="." if separator in ", " else "")
 
 
 def check_width(line: int, cells: Sequence[str], notes: Notes) -> None:
@@ -160,7 +203,7 @@ def _without_collections() -> Iterator[None]:
 def read_rows(
     rows: Iterable[Row],
     layout: Layout,
-    columns: Sequence[tuple[int, Numbers | Stamps]],
+    columns: Sequence[tuple[int, Reader]],
     notes: Notes,
 ) -> tuple[Sequence[int], list[int]]:
     """Return the line of each row that the columns were given, and of each that was blanked."""
@@ -175,4 +218,6 @@ def read_rows(
             by_column = list(zip(*cells, strict=True))
             for index, column in columns:
                 column.add(by_column[index], lines)
+    if len(all_lines) < FEWEST_ROWS:
+        notes.place.refuse(f"has fewer than {FEWEST_ROWS} rows of values", "Give a longer log.")
     return all_lines, misfits

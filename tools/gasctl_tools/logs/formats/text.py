@@ -135,7 +135,7 @@ def text_source(file: BinaryIO, names: Sequence[str], options: LogOptions, notes
         )
     if len(re.findall("[\x01-\x08\x0e-\x19]|\0+", decoded)) > len(decoded) / 50 + 3:
         notes.place.refuse(
-            "is neither text nor an xlsx workbook",
+            "is neither text nor an xlsx, Parquet or MATLAB file",
             "Unpack it, save it as CSV or xlsx, or give its --encoding.",
         )
     lines = _lines(text, notes)

@@ -18,7 +18,7 @@ from gasctl_tools.logs.limits import HEAD_ROWS
 from gasctl_tools.logs.notes import Notes
 
 
-def _text(cell: object) -> str:
+def text_of(cell: object) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         return text + "0" if text[-4:-3] == "." else text  # so that it is not taken for thousands
@@ -32,7 +32,7 @@ def _rows(sheet: CalamineSheet) -> Iterator[Row]:
     """Rows and columns keep the numbers that they have in the sheet."""
     width = sheet.end[1] + 1 if sheet.end else 0
     for line, cells in enumerate(sheet.iter_rows() if width else (), 1):
-        yield line, [""] * (width - len(cells)) + list(map(_text, cells))
+        yield line, [""] * (width - len(cells)) + list(map(text_of, cells))
 
 
 def _sheet(book: CalamineWorkbook, asked: str | None, names: Sequence[str], notes: Notes) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -19,7 +20,28 @@ from gasctl_tools.logs.time.stamps import DAY, Stamps
 from gasctl_tools.logs.time.time_columns import words_and_unit
 
 HOUR = 3600.0
+UNIX_ORIGIN = date(1970, 1, 1).toordinal()
 SERIAL_ORIGIN = date(1899, 12, 30).toordinal()  # from which spreadsheets count days
+
+
+@dataclass(frozen=True)
+class Times:
+    """The time of each row, in seconds. With dates, day 1 is the first of the year 1."""
+
+    running_s: Matrix
+    written_s: Matrix  # as the log's clock showed it; NaN if the log has only elapsed times
+    utc: bool = False  # the running time is that
+
+    def __getitem__(self, rows: NDArray[np.intp]) -> Times:
+        return Times(self.running_s[rows], self.written_s[rows], self.utc)
+
+
+def elapsed(times_s: Matrix) -> Times:
+    return Times(times_s, np.broadcast_to(np.nan, len(times_s)))
+
+
+def _of_day(times_s: Matrix) -> Times:
+    return Times(times_s, times_s)
 
 
 def middle_of(values: Matrix) -> float:
@@ -31,6 +53,12 @@ def usual_step(times: Matrix) -> float:
     steps = np.abs(np.diff(times[np.isfinite(times)]))
     steps = steps[steps > 0]
     return middle_of(steps) if steps.size else math.nan
+
+
+def is_irregular(steps: Matrix) -> bool:
+    """Say whether so many steps are long that values seem to be stored only when they change."""
+    steps = steps[steps > 0]
+    return bool(steps.size and np.mean(steps > 1.75 * middle_of(steps)) > 0.1)
 
 
 def _unpacked(values: Matrix) -> Matrix:
@@ -50,16 +78,16 @@ def _is_packed(values: Matrix) -> bool:
     return bool(packed > plain + 1)
 
 
-def _from_numbers(values: Matrix, heading: Heading, options: LogOptions, notes: Notes) -> Matrix:
+def _from_numbers(values: Matrix, heading: Heading, options: LogOptions, notes: Notes) -> Times:
     unit = options.time_unit or words_and_unit(heading)[1]
     values[np.abs(values) >= MAX_MAGNITUDE] = math.nan
     known = values[np.isfinite(values)]
     if not known.size:
-        return values
+        return elapsed(values)
     middle, step = middle_of(known), usual_step(values)
     if not unit and _is_packed(known):
         notes.add(f"Read {heading} as hours, minutes and seconds; --time-unit says otherwise.")
-        return _unwrapped(_unpacked(values), notes)
+        return _of_day(_unwrapped(_unpacked(values), notes))
     if not unit:
         if heading.unit and not re.search("(?i)utc|unix|epoch", heading.unit):
             notes.place.refuse(
@@ -83,7 +111,10 @@ def _from_numbers(values: Matrix, heading: Heading, options: LogOptions, notes: 
     if unit == "d" and 20_000 < middle < 80_000:
         local = np.round((values + SERIAL_ORIGIN) * DAY, 3)
         return _without_daylight_saving(local, notes)
-    return (values - middle) * SECONDS_IN[unit]
+    times_s = values * SECONDS_IN[unit]
+    if 5e8 < middle * SECONDS_IN[unit] < 5e9:  # the years 1985 to 2128 of Unix time
+        return Times(times_s + UNIX_ORIGIN * DAY, times_s + UNIX_ORIGIN * DAY, utc=True)
+    return elapsed(times_s)
 
 
 def _unwrapped(clock_s: Matrix, notes: Notes) -> Matrix:
@@ -103,7 +134,7 @@ def _unwrapped(clock_s: Matrix, notes: Notes) -> Matrix:
     return clock_s
 
 
-def _from_clock(stamps: Stamps, heading: Heading, options: LogOptions, notes: Notes) -> Matrix:
+def _from_clock(stamps: Stamps, heading: Heading, options: LogOptions, notes: Notes) -> Times:
     clock_s = stamps.clock_s()
     if stamps.short:
         unit = options.time_unit or unit_of(heading.unit)
@@ -117,7 +148,8 @@ def _from_clock(stamps: Stamps, heading: Heading, options: LogOptions, notes: No
             notes.add(f"Read {heading} as hours:minutes; --time-unit min says minutes:seconds.")
         if unit in ("min", "s"):
             clock_s /= 60
-    return _unwrapped(clock_s, notes) - np.nan_to_num(stamps.offset_s())
+    written_s = _unwrapped(clock_s, notes)
+    return Times(written_s - np.nan_to_num(stamps.offset_s()), written_s)
 
 
 def _without_half_days(local: Matrix, clock_s: Matrix, notes: Notes) -> Matrix:
@@ -136,14 +168,14 @@ def _without_half_days(local: Matrix, clock_s: Matrix, notes: Notes) -> Matrix:
     return local
 
 
-def _from_dates(days: Matrix, clock_s: Matrix, offset_s: Matrix, notes: Notes) -> Matrix:
+def _from_dates(days: Matrix, clock_s: Matrix, offset_s: Matrix, notes: Notes) -> Times:
     local = _without_half_days(days * DAY + clock_s, clock_s, notes)
     zoned = np.isfinite(offset_s)
     if not zoned.any():
         return _without_daylight_saving(local, notes)
     if (np.isfinite(local) & ~zoned).any():
         notes.add("Took times without a zone to be in the zone of those before them.")
-    return local - offset_s[np.maximum(last_known(offset_s), zoned.argmax())]
+    return Times(local - offset_s[np.maximum(last_known(offset_s), zoned.argmax())], local, True)
 
 
 def last_known(values: Matrix) -> NDArray[np.intp]:
@@ -151,11 +183,11 @@ def last_known(values: Matrix) -> NDArray[np.intp]:
     return np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))
 
 
-def _without_daylight_saving(local: Matrix, notes: Notes) -> Matrix:
+def _without_daylight_saving(local: Matrix, notes: Notes) -> Times:
     """Close jumps of an hour where clocks change: early on a Sunday in spring or autumn."""
     rows, step = np.flatnonzero(np.isfinite(local)), usual_step(local)
     if not step <= HOUR / 2:
-        return local
+        return Times(local, local)
     times = local[rows]
     steps = np.diff(times)
     forward = 1 if np.sign(steps).sum() >= 0 else -1
@@ -168,13 +200,14 @@ def _without_daylight_saving(local: Matrix, notes: Notes) -> Matrix:
         if day.weekday() == 6 and day.month in (3, 4, 9, 10, 11) and on_the_hour:
             shifts[at + 1] = -math.copysign(HOUR, jumps[at])
             notes.add(f"Closed the clock's jump of an hour on {day}, as one of daylight saving.")
-    local[rows] += np.cumsum(shifts)
-    return local
+    running = local.copy()
+    running[rows] += np.cumsum(shifts)
+    return Times(running, local)
 
 
 def seconds(
     parts: Sequence[tuple[Heading, Stamps | Matrix]], options: LogOptions, notes: Notes
-) -> Matrix:
+) -> Times:
     (heading, first), (_, second) = parts[0], parts[-1]
     if len(parts) == 1 and not isinstance(first, Stamps):
         return _from_numbers(first, heading, options, notes)

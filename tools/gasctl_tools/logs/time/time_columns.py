@@ -18,6 +18,7 @@ _TIME = re.compile(
     r"(?i)((elapsed|run|test|unix|epoch|rel(ative)?|date)[ _]?)?"
     r"(time([ _]?stamp)?|elapsed|epoch|zeit(stempel)?|temps|tiempo|tempo|tijd|время|时间|時間)"
 )
+_BESIDE_A_TAG = re.compile(r"(?i)(^|[ _.])(time(stamp)?|zeit)([ _.]|\d*$)")
 
 
 def words_and_unit(heading: Heading) -> tuple[str, str | None]:
@@ -26,6 +27,15 @@ def words_and_unit(heading: Heading) -> tuple[str, str | None]:
     if found and (unit := unit_of(found[2])) and (found[1] or len(found[2]) > 2):
         return found[1], unit_of(heading.unit) or unit
     return heading.bare, unit_of(heading.unit)
+
+
+def is_time(heading: Heading, layout: Layout) -> bool:
+    """Say whether a column holds dates or times of day, or is headed as a time."""
+    words, unit = words_and_unit(heading)
+    by_letter = words.lower() == "t" and (unit or heading.text == "t")  # T may be a temperature
+    headed = by_letter or _TIME.fullmatch(words) or (unit and not words)
+    kind = layout.kinds[heading.index]
+    return bool(headed if kind == "number" else kind)
 
 
 def _with_partner(heading: Heading, layout: Layout) -> list[Heading]:
@@ -49,9 +59,7 @@ def _obvious_times(layout: Layout, taken: Collection[Heading]) -> list[list[Head
     if found:
         return [columns for columns in found if layout.kinds[columns[0].index] != "clock"] or found
     for heading, kind in free.items():
-        words, unit = words_and_unit(heading)
-        by_letter = words.lower() == "t" and (unit or heading.text == "t")  # T may be a temperature
-        if kind == "number" and (by_letter or _TIME.fullmatch(words) or (unit and not words)):
+        if kind == "number" and is_time(heading, layout):
             found.append([heading])
     dates = [h for h, kind in free.items() if kind == "date" or h.text.lower() == "date"]
     if len(found) == len(dates) == 1 and not words_and_unit(found[0][0])[1]:
@@ -71,10 +79,35 @@ def newest_first(layout: Layout, taken: Collection[Heading], rows: Sequence[Row]
     return False
 
 
+def own_times(layout: Layout, taken: Collection[Heading]) -> dict[Heading, list[Heading]]:
+    """Return the time of each other column, if times and values stand by turns."""
+    groups = _obvious_times(layout, taken)
+    if len(groups) < 2:
+        free = (h for h in layout.headings if h not in taken and layout.kinds[h.index] == "number")
+        groups = [[h] for h in free if _BESIDE_A_TAG.search(words_and_unit(h)[0])]
+    times = {heading.index: group for group in groups for heading in group}
+    order = [h for h in layout.headings if layout.kinds[h.index] or h in taken]
+    found: dict[Heading, list[Heading]] = {}
+    current: list[Heading] = []
+    for heading in order if order and order[0].index in times else order[::-1]:
+        current = times.get(heading.index, current)
+        if heading.index not in times:
+            found[heading] = current
+    in_turns = len(groups) > 1 and all(group in found.values() for group in groups)
+    return found if in_turns and all(found.values()) else {}
+
+
 def time_columns(
-    layout: Layout, taken: Collection[Heading], options: LogOptions, notes: Notes
+    layout: Layout,
+    taken: Collection[Heading],
+    options: LogOptions,
+    notes: Notes,
+    by_row: bool = True,
 ) -> list[Heading]:
-    """Return the column of the time, or those of the date and the time of day, or none."""
+    """Return the column of the time, or those of the date and the time of day.
+
+    There is none if the rows may be counted, `by_row`, and --period says so.
+    """
     if len(options.time) > 2:
         notes.place.refuse("--time names more than two columns", "Give one, or DATE,TIME.")
     if options.time:
@@ -86,7 +119,7 @@ def time_columns(
         return sorted(asked, key=lambda heading: _rank(heading, layout))
     found = _obvious_times(layout, taken)
     listed = " or ".join(" with ".join(map(str, columns)) for columns in found[:5])
-    if options.period_s:
+    if options.period_s and by_row:
         if found:
             notes.add(
                 f"Took the rows as {options.period_s:g} s apart, whatever {listed} says; "

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl_tools.arrays import doubles
-from gasctl_tools.fit.linear.dropouts import far_out
 from gasctl_tools.fit.linear.model import Identified
+from gasctl_tools.fit.linear.verdict.trips import far_out
 from gasctl_tools.fit.thresholds import rounded
 from gasctl_tools.logs.log import Column
 
@@ -33,7 +33,7 @@ def _limits(drive: Column) -> tuple[float, float]:
     span = most - least
     low = max([least - MARGIN * span, *(end for end in NATURAL_ENDS[:1] if end <= least)])
     high = min([most + MARGIN * span, *(end for end in NATURAL_ENDS if end >= most)])
-    return rounded(low, span), rounded(high, span)
+    return drive.limits.get("min", rounded(low, span)), drive.limits.get("max", rounded(high, span))
 
 
 def _usual(drive: Column) -> float:
@@ -49,13 +49,7 @@ def _usual(drive: Column) -> float:
 
 def operating_point(found: Identified) -> OperatingPoint:
     """Return the point for a plant with a pairing."""
-    fits = {
-        name: fit
-        for name, fit in found.fits.items()
-        if fit.usable
-        and any(u.name in fit.pairs for u in found.inputs)
-        and not (fit.integrating and name in found.unheld)
-    }
+    fits = {name: fit for name, fit in found.fits.items() if fit.usable}
     inputs, disturbances = (
         tuple(drive for drive in drives if any(drive.name in fit.pairs for fit in fits.values()))
         for drives in (found.inputs, found.disturbances)
@@ -69,16 +63,13 @@ def operating_point(found: Identified) -> OperatingPoint:
     }
 
     def change(output: str) -> float:
-        pairs = fits[output].pairs.items()
-        return sum(pair.gain.value * (nominal[name] - means[name]) for name, pair in pairs)
+        fit = fits[output]
+        return sum(fit.lasting(name).value * (nominal[name] - means[name]) for name in fit.pairs)
 
-    if ramps := [name for name, fit in fits.items() if fit.integrating]:
+    if ramps := [n for n, fit in fits.items() if fit.integrating and n not in found.unheld]:
         # The nearest inputs at which the integrating outputs stand still.
         spans = doubles([np.ptp(u.values) for u in inputs])
-        pairs = [fits[name].pairs for name in ramps]
-        gains = spans * [
-            [p[u.name].gain.value if u.name in p else 0.0 for u in inputs] for p in pairs
-        ]
+        gains = spans * [[fits[name].lasting(u.name).value for u in inputs] for name in ramps]
         size = np.linalg.norm(gains, axis=1)
         rates = doubles([fits[name].rate + change(name) for name in ramps])
         shifts = np.linalg.pinv(gains / size[:, None]) @ (rates / size)
@@ -88,6 +79,7 @@ def operating_point(found: Identified) -> OperatingPoint:
             )
     outputs = tuple(output for output in found.log.outputs if output.name in fits)
     for output in outputs:
-        level = fits[output.name].level + (0.0 if output.name in ramps else change(output.name))
+        fit = fits[output.name]
+        level = fit.level + (0.0 if fit.integrating else change(output.name))
         nominal[output.name] = rounded(level, np.nanmax(output.values) - np.nanmin(output.values))
     return OperatingPoint(inputs, disturbances, outputs, nominal, limits)

@@ -14,6 +14,7 @@ from gasctl_tools.fit.linear.model import Identified, Pair, Path
 from gasctl_tools.fit.linear.wording import interval
 from gasctl_tools.fit.thresholds import rounded
 from gasctl_tools.logs.log import Column
+from gasctl_tools.logs.own import LIMITS
 from gasctl_tools.reporting.writing import (
     BLOCK,
     bounds,
@@ -26,12 +27,14 @@ from gasctl_tools.reporting.writing import (
 )
 
 
-def _path(path: Path) -> str:
-    lags = [number(lag.value, 4) for lag in path.lags_s]
-    entries = {"gain": number(path.gain.value, 5)}
+def _path(path: Path, digits: int) -> str:
+    lags = [number(lag.value, digits) for lag in path.lags_s]
+    entries = {"gain": number(path.gain.value, digits + 1)}
     entries["lag_s"] = lags[0] if len(lags) == 1 else f"[{', '.join(lags)}]"
     if path.damping:
-        entries["damping"] = number(path.damping.value, 4)
+        entries["damping"] = number(path.damping.value, digits)
+    if path.lead_s:
+        entries["lead_s"] = number(path.lead_s, digits + 1)
     if path.delay_s.value:
         entries["delay_s"] = number(path.delay_s.value, 4)
     if path.integrating:
@@ -41,7 +44,8 @@ def _path(path: Path) -> str:
 
 def pair_lines(key: str, pair: Pair) -> Iterator[str]:
     """Yield one entry of a block's `model`."""
-    paths, remark = [_path(path) for path in pair.paths], f"   # gain {interval(pair.gain)}"
+    digits = 4 if len(pair.paths) == 1 else 5  # paths may partly cancel
+    paths, remark = [_path(p, digits) for p in pair.paths], f"   # gain {interval(pair.gain)}"
     if len(paths) == 1:
         yield f"{key} = {paths[0]}{remark}"
     else:
@@ -52,6 +56,8 @@ def _model_lines(found: Identified, point: OperatingPoint) -> Iterator[str]:
     for output in point.outputs:
         fit = found.fits[output.name]
         yield f"# {output.name} scores {percent(fit.held_out_score)} on held-out data."
+        if fit.order:
+            yield f"# Its paths are the modes of a state-space model of order {fit.order}."
         for name, pair in fit.pairs.items():
             yield from pair_lines(f"{output.name}.{name}", pair)
 
@@ -59,7 +65,8 @@ def _model_lines(found: Identified, point: OperatingPoint) -> Iterator[str]:
 def _range(output: Column, nominal: float, reach: float) -> str:
     """Return about what the filter gets by default. Without it, settings go 100 times as far."""
     seen = float(np.nanmax(np.abs(output.values - nominal)))
-    room = max(output_room(nominal, reach), 8 * seen * (seen > reach))
+    band = (2 * abs(limit - nominal) for limit in output.limits.values())
+    room = max(output_room(nominal, reach), 8 * seen * (seen > reach), *band)
     return bounds(*(rounded(nominal + side * room, 10 * room) for side in (-1, 1)))
 
 
@@ -67,15 +74,20 @@ def _signals(found: Identified, point: OperatingPoint, chosen: Settings) -> Iter
     def start(column: Column) -> dict[str, str]:
         return {**described(column), "nominal": number(point.nominal[column.name])}
 
+    def stated(column: Column) -> dict[str, str]:
+        return {key: number(value) for key, value in column.limits.items()}
+
     yield from comment(
-        "min and max lie just outside what the log has seen; check them against the plant. "
+        "The limits are those of the step test."
+        if all(len(u.limits) == len(LIMITS) for u in point.inputs)
+        else "min and max lie just outside what the log has seen; check them against the plant. "
         "max_step is a tenth of that range."
     )
     yield f"[block.{BLOCK}.inputs]"
     for u in point.inputs:
         limits = dict(zip(("min", "max"), map(number, point.limits[u.name]), strict=True))
         limits["max_step"] = number(np.ptp(point.limits[u.name]) / 10, 3)
-        yield f"{u.name} = {inline(start(u) | limits)}"
+        yield f"{u.name} = {inline(start(u) | limits | stated(u))}"
     if point.disturbances:
         yield from ("", f"[block.{BLOCK}.disturbances]")
         yield from (f"{d.name} = {inline(start(d))}" for d in point.disturbances)
@@ -88,7 +100,7 @@ def _signals(found: Identified, point: OperatingPoint, chosen: Settings) -> Iter
     )
     yield f"[block.{BLOCK}.outputs]"
     for y in point.outputs:
-        entries = start(y)
+        entries = start(y) | stated(y)
         if y.name in found.unheld:
             yield from comment(f"No setpoint: {found.unheld[y.name]}.")
         else:

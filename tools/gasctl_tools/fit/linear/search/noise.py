@@ -18,6 +18,7 @@ from gasctl_tools.fit.response import TINY
 
 BANDS = 60
 CORNERS = 28
+PARTS, BY_CHANCE = 40, 1.3  # the sums over so many parts of white noise may vary so much more
 # A fit absorbs part of a slow disturbance, so that the rest looks less persistent than it is.
 # Of the noise models within this much of the best (in -2 log likelihood), the most persistent
 # is taken.
@@ -28,6 +29,7 @@ DOUBT = 3.0
 class Noise:
     pole: float = 0.0
     zero: float = 0.0
+    chosen: bool = False  # as a weighting, and so not to be estimated anew
 
     def whiten(self, rows: Matrix) -> Matrix:
         """Filter along the last axis."""
@@ -45,6 +47,10 @@ class Noise:
         """Return what the disturbance's initial state leaves after the filter, and its variance."""
         start = doubles(self.zero ** np.arange(min(samples, int(30 / (1 - self.zero)))))
         return start, (self.pole - self.zero) ** 2 / max(1 - self.pole**2, 0.1 / samples)
+
+    def before_whitening(self, rows: Matrix) -> Matrix:
+        """Return the rows that do to an error what these do to the whitened one."""
+        return doubles(signal.lfilter([1, -self.pole], [1, -self.zero], rows[:, ::-1])[:, ::-1])
 
     def covariance(self, rows: Matrix) -> Matrix:
         """Return that of `rows @ error`, for white noise of variance 1."""
@@ -86,7 +92,9 @@ def estimate_noise(errors: list[Matrix], floor: float) -> Noise:
 
 
 def inflation(whitened: Matrix, floor_variance: float) -> float:
-    """Return how many samples count as one, by the correlation that whitening has left."""
+    """Return how many samples count as one, by what whitening has left, near and far."""
     energy = whitened @ whitened + len(whitened) * floor_variance
     correlation = min(max(float(whitened[1:] @ whitened[:-1] / energy), 0.0), 0.95)
-    return (1 + correlation) / (1 - correlation)
+    size = max(len(whitened) // PARTS, 1)
+    sums = whitened[: len(whitened) // size * size].reshape(-1, size).sum(axis=1)
+    return max((1 + correlation) / (1 - correlation), float(sums @ sums / energy) / BY_CHANCE)

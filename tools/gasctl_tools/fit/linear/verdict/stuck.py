@@ -8,13 +8,13 @@ import numpy as np
 
 from gasctl_tools.fit.linear.model import OutputFit
 from gasctl_tools.logs.cleaning.repeats import FROZEN_READINGS, runs_of
-from gasctl_tools.logs.log import Column
+from gasctl_tools.logs.log import Column, Log
 
 DIGITS = 1.5  # a sound reading hides a move of one
 MOVED = 0.03  # of the output's span
 
 
-def without_stuck(output: Column, fit: OutputFit, period_s: float) -> tuple[Column, str] | None:
+def without_stuck(log: Log, output: Column, fit: OutputFit) -> tuple[Column, str] | None:
     """Return the output without the runs in which its model moved, and a warning, if any."""
     runs = runs_of(np.where(np.isnan(fit.simulated), np.nan, output.values))
     simulated = fit.simulated[runs.rows]
@@ -24,7 +24,7 @@ def without_stuck(output: Column, fit: OutputFit, period_s: float) -> tuple[Colu
     if not stuck.any() or not fit.usable:
         return None
     k = int(np.argmax((high - low) * stuck))
-    first, last = period_s * runs.rows[runs.starts[k] + np.array([0, runs.lengths[k] - 1])]
+    first, last = map(log.time_s, runs.rows[runs.starts[k] + np.array([0, runs.lengths[k] - 1])])
     # An end of the scale that clips once clips each time.
     ends = np.intersect1d(runs.levels[stuck], [runs.levels.min(), runs.levels.max()])
     rows = runs.readings(stuck | np.isin(runs.levels, ends), first=True)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.arrays import Matrix, doubles, solve
 from gasctl_tools.fit.excerpt import FEWEST_SAMPLES, whole_excerpt
 from gasctl_tools.fit.linear.model import OutputFit
-from gasctl_tools.fit.regression import orthonormal, solve
+from gasctl_tools.fit.linear.search.regression import orthonormal
 from gasctl_tools.fit.thresholds import GOOD_SCORE, SMALL_MOVE
 from gasctl_tools.logs.log import Column, Log
 
@@ -21,6 +21,8 @@ SAMPLES_PER_DRIVE = 15
 SAMPLES_COMPARED = 50000
 COPY = 1 - 1e-6  # correlation
 TOGETHER, INSEPARABLE = 0.9, 0.9995  # the share of a drive's variance that the others explain
+SURE = 0.1  # of a gain
+EXACT = 0.97  # a held-out score
 FEEDBACK = 0.1  # the share of an input's unforeseen moves that an output explains
 FEEDBACK_LAGS = 6
 FEEDBACK_SAMPLES = 5000
@@ -104,16 +106,38 @@ def _together(log: Log) -> Iterator[str]:
         )
 
 
-def _movement(drive: Column) -> Iterator[str]:
+def _straight(values: Matrix) -> bool:
+    """Say whether a column mostly moves in straight lines, to its last digit."""
+    values = values[:SAMPLES_COMPARED]
+    span = float(np.nanmax(values, initial=-np.inf) - np.nanmin(values, initial=np.inf))
+    digits = (10.0**-d for d in range(7) if not (np.abs(values - values.round(d)) > 1e-9).any())
+    digit = max(next(digits, 0.0), 1e-6 * span)
+    for k in (k for k in (1, 4, 16) if 10 * k < len(values)):
+        rises = values[k:] - values[:-k]
+        moving = np.abs(rises[k:]) > 8 * digit
+        if np.sum(moving & (np.abs(rises[k:] - rises[:-k]) <= 2.1 * digit)) > 0.6 * moving.sum():
+            return True
+    return False
+
+
+def check_moves(drive: Column, fits: Sequence[OutputFit]) -> Iterator[str]:
+    """Yield a warning about a drive's moves. Small or rare ones are no fault if they sufficed."""
     values, span = drive.values, float(np.ptp(drive.values))
     low, high = np.percentile(values[len(values) // 10 :], [5, 95])
     size = abs(float(np.median(values)))
     moves = np.abs(np.diff(values))
-    if np.count_nonzero(moves > 0.02 * span) <= 2 and abs(values[-1] - values[0]) > 0.9 * span:
+    gains = (fit.pairs[drive.name].gain for fit in fits if fit.usable and drive.name in fit.pairs)
+    if (
+        np.count_nonzero(moves > 0.02 * span) <= 2
+        and abs(values[-1] - values[0]) > 0.9 * span
+        and moves.max() > 0.2 * span
+    ):
         yield (
             f"{drive.name} moved only once. The held-out samples are of that same response, so the "
             "score does not show that it repeats. Step it both ways to find out."
         )
+    elif any(gain.margin < SURE * abs(gain.value) for gain in gains):
+        return
     elif span < SMALL_MOVE * size:
         yield (
             f"{drive.name} hardly moved: by {span:.3g} around {size:.4g}. Unless that is a real "
@@ -149,8 +173,6 @@ def check_log(log: Log, inputs: int) -> list[str]:
     """Return warnings about the data, or refuse them. The first drives are `inputs`."""
     _refuse_too_little(log)
     warnings = [*_copies(log), *_together(log)]
-    for drive in log.inputs:
-        warnings += _movement(drive)
     for drive in log.inputs[:inputs]:
         followed = [o.name for o in log.outputs if _follows(drive.values, o.values)]
         if followed:
@@ -163,21 +185,16 @@ def check_log(log: Log, inputs: int) -> list[str]:
 
 def check_fit(log: Log, output: Column, fit: OutputFit) -> Iterator[str]:
     """Yield warnings about one output's model."""
+    ramps = [drive.name for drive in log.inputs if _straight(drive.values)]
+    if ramps and (_straight(output.values) or (fit.held_out_score < EXACT and fit.coloured)):
+        yield (
+            f"{', '.join(ramps)} moves in straight lines, as if the historian had interpolated "
+            "between stored points. If so, its steps have become ramps, and the model of "
+            f"{output.name} is wrong. Export the raw values."
+        )
     yield from fit.warnings
     if fit.usable and fit.held_out_score < GOOD_SCORE:
         yield (
             f"{output.name} scores only {100 * fit.held_out_score:.0f} % on held-out data. Noise "
             "or something that is not among the inputs moves it, or it is far from linear."
         )
-    duration_s = whole_excerpt(log, output).duration_s
-    for name, pair in fit.pairs.items() if fit.usable else ():
-        if pair.settling_s > duration_s:
-            yield (
-                f"The log is too short for {output.name}.{name}: it takes {pair.settling_s:.4g} s "
-                f"to settle, and the log has {duration_s:.4g} s. Its gain is an extrapolation."
-            )
-        elif pair.gain.margin > 0.5 * abs(pair.gain.value):
-            yield (
-                f"The gain of {output.name}.{name} is uncertain: {pair.gain.low:.3g} to "
-                f"{pair.gain.high:.3g}. Larger or longer steps of {name} would settle it."
-            )

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
-from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.fit.linear.candidate import Candidate
+from gasctl_tools.arrays import Matrix, doubles, solve
 from gasctl_tools.fit.linear.model import Estimate, Pair, Path
-from gasctl_tools.fit.regression import solve
+from gasctl_tools.fit.linear.search.candidate import Candidate
+from gasctl_tools.fit.linear.search.regression import owners
 from gasctl_tools.fit.response import Shape
 
 WIDEST = math.log(1e3)  # a lag known no better than this is simply unknown
@@ -29,15 +29,14 @@ def _noise_variance(weighted: Candidate, found: Candidate) -> float:
 
 
 def _covariance(weighted: Candidate, found: Candidate) -> Matrix:
-    """Return the covariance of the gains and coordinates."""
+    """Return the covariance of the weights and coordinates."""
     regression, solution = found.regression, found.solution
-    rows = np.vstack([solution.responses, regression.slopes(solution)])
-    spread = solve(rows @ rows.T, np.eye(len(rows)))
+    rows = np.vstack([solution.rows, regression.slopes(solution)])
+    spread = solve(rows @ rows.T, np.eye(len(rows)), 1e-11)
     if found is not weighted:
         ends = np.cumsum([s.measured.sum() for s in regression.excerpt.stretches])[:-1]
-        spread = sum(
-            map(weighted.regression.noise.covariance, np.hsplit(spread @ rows, ends)), 0 * spread
-        )
+        parts = map(regression.noise.before_whitening, np.hsplit(spread @ rows, ends))
+        spread = sum(map(weighted.regression.noise.covariance, parts), 0 * spread)
     return doubles(spread * _noise_variance(weighted, found))
 
 
@@ -53,9 +52,9 @@ def steady_covariance(weighted: Candidate, found: Candidate, drives: Sequence[in
     As in any regression, the level there is the mean of the output, whatever the gains are.
     That neglects the part of the log in which the output lags behind.
     """
-    regression, paths = weighted.regression, len(found.shapes)
+    regression, paths = weighted.regression, found.solution.firsts
     sums = doubles([[shape.drive == drive for shape in found.shapes] for drive in drives])
-    gains = sums @ _covariance(weighted, found)[:paths, :paths] @ sums.T
+    gains = sums @ _covariance(weighted, found)[np.ix_(paths, paths)] @ sums.T
     total = sum(
         regression.noise.covariance(np.ones((1, stretch.measured.sum()))).item()
         for stretch in regression.excerpt.stretches
@@ -74,13 +73,13 @@ def _positive(value: float, log_slope: Matrix, margins: Matrix) -> Estimate:
     return Estimate(value, value / factor, value * factor)
 
 
-def _lone_gain(gain: Estimate, k: int, margins: Matrix, gains: int) -> Estimate:
+def _lone_gain(gain: Estimate, k: int, margins: Matrix, weights: int) -> Estimate:
     """Return the gain of a pair's only path. Doubt about its lag can scale it, but not flip it."""
     size = abs(gain.value)
     if not size or not margins[k, k]:
         return gain
-    with_shapes = margins[k, gains:]
-    alone = margins[k, k] - with_shapes @ solve(margins[gains:, gains:], with_shapes)
+    with_shapes = margins[k, weights:]
+    alone = margins[k, k] - with_shapes @ solve(margins[weights:, weights:], with_shapes)
     least = (size - math.sqrt(max(float(alone), 0.0))) / (1 + gain.margin / size)
     if least <= max(size - gain.margin, 0.0):
         return gain
@@ -104,23 +103,25 @@ def _path(shape: Shape, gain: Estimate, own: Matrix, margins: Matrix, step_s: fl
 
 
 def pairs_of(weighted: Candidate, found: Candidate) -> dict[int, Pair]:
-    """Return the pair of each drive in `found`: the weighted fit itself, or an unweighted one."""
+    """Return the pair of each drive in `found`: the weighted fit itself, or an even one."""
     if not found.shapes:
         return {}
-    margins, gains = _margins(weighted, found), found.solution.gains
-    pick, first = np.eye(len(margins)), len(gains)
+    solution, margins, step_s = found.solution, _margins(weighted, found), found.excerpt.step_s
+    pick, firsts, linear = np.eye(len(margins)), solution.firsts, len(solution.rows)
     paths = []
-    for k, shape in enumerate(found.shapes):
-        gain = _around(gains[k], pick[k], margins)
-        if sum(other.drive == shape.drive for other in found.shapes) == 1:
-            gain = _lone_gain(gain, k, margins, len(gains))
-        paths.append(_path(shape, gain, pick[first:], margins, found.regression.excerpt.step_s))
-        first += 3 if shape.damping else 2
+    for k, own in enumerate(owners(found.shapes) @ pick[linear:]):
+        shape, weights = found.shapes[k], solution.weights[k]
+        gain = _around(weights[0], pick[firsts[k]], margins)
+        if solution.lasting(shape.drive) == [k] and not shape.lead:
+            gain = _lone_gain(gain, firsts[k], margins, linear)
+        lead_s = float(weights[1] / weights[0]) if shape.lead and weights[0] else 0.0
+        paths.append(replace(_path(shape, gain, own, margins, step_s), lead_s=lead_s))
     pairs = {}
     for drive in sorted({shape.drive for shape in found.shapes}):
-        own = [k for k, shape in enumerate(found.shapes) if shape.drive == drive]
-        own.sort(key=lambda k: found.shapes[k].delay_s + found.shapes[k].lag_s)
-        lasting = [k for k in own if paths[k].integrating] or own
-        gain = _around(gains[lasting].sum(), pick[lasting].sum(axis=0), margins)
-        pairs[drive] = Pair(tuple(paths[k] for k in own), gain if own[1:] else paths[own[0]].gain)
+        mine = [k for k, shape in enumerate(found.shapes) if shape.drive == drive]
+        mine.sort(key=lambda k: found.shapes[k].delay_s + found.shapes[k].lag_s)
+        lasting = solution.lasting(drive)
+        gain = _around(solution.gain(drive), pick[[firsts[k] for k in lasting]].sum(0), margins)
+        gain = gain if lasting[1:] else paths[lasting[0]].gain
+        pairs[drive] = Pair(tuple(paths[k] for k in mine), gain)
     return pairs

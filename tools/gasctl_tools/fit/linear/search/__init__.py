@@ -1,0 +1,1 @@
+"""Finds the model of one output."""

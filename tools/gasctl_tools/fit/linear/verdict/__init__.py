@@ -1,0 +1,1 @@
+"""Says whether a log and its model can be believed, and if not, why."""
