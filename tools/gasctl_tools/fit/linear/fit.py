@@ -12,9 +12,8 @@ import numpy as np
 from gasctl_tools.fit.excerpt import Excerpt, averaged, busiest, whole_excerpt
 from gasctl_tools.fit.linear.known import Known
 from gasctl_tools.fit.linear.model import Covariance, OutputFit
-from gasctl_tools.fit.linear.search.candidate import Candidate, refine
+from gasctl_tools.fit.linear.search.candidate import Candidate, refine, with_its_noise
 from gasctl_tools.fit.linear.search.intervals import pairs_of, steady_covariance
-from gasctl_tools.fit.linear.search.noise import estimate_noise
 from gasctl_tools.fit.linear.search.regression import Regression
 from gasctl_tools.fit.linear.search.scores import Scored, scored
 from gasctl_tools.fit.linear.search.selection import select
@@ -143,8 +142,7 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
     whole = reduce(Excerpt.with_column, (column.values for column in strangers), whole)
     selected = select(choice, known, named, log.samples, MOST_STATES // len(log.outputs))
     best, found = selected.best, _on_more(selected.best, whole)
-    noise = estimate_noise(found.unexplained(), whole.floor)
-    weighted = refine(Regression(found.excerpt, noise, found.regression.trend), found.shapes, 1, 0)
+    weighted = with_its_noise(found)
     if not found.regression.noise.chosen:
         found = weighted = refine(weighted.regression, found.shapes)
     pairs = {j: pair for j, pair in pairs_of(weighted, found).items() if j < named}

@@ -103,3 +103,10 @@ def refine(regression: Regression, shapes: Shapes, rounds: int = 2, steps: int =
             return found
         regression = Regression(excerpt, noise, regression.trend)
     return Candidate(regression, regression.at(shapes))
+
+
+def with_its_noise(found: Candidate) -> Candidate:
+    """Return the same shapes, weighted for the noise that they leave."""
+    noise = estimate_noise(found.unexplained(), found.excerpt.floor)
+    regression = Regression(found.excerpt, noise, found.regression.trend)
+    return Candidate(regression, regression.at(found.shapes))

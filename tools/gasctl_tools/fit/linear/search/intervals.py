@@ -73,13 +73,13 @@ def _positive(value: float, log_slope: Matrix, margins: Matrix) -> Estimate:
     return Estimate(value, value / factor, value * factor)
 
 
-def _lone_gain(gain: Estimate, k: int, margins: Matrix, weights: int) -> Estimate:
-    """Return the gain of a pair's only path. Doubt about its lag can scale it, but not flip it."""
-    size = abs(gain.value)
-    if not size or not margins[k, k]:
+def _sure_of_sign(gain: Estimate, pick: Matrix, margins: Matrix, weights: int) -> Estimate:
+    """Return a gain that doubt about the lags can scale, but not flip."""
+    size, variance = abs(gain.value), pick @ margins @ pick
+    if not size or not variance:
         return gain
-    with_shapes = margins[k, weights:]
-    alone = margins[k, k] - with_shapes @ solve(margins[weights:, weights:], with_shapes)
+    with_shapes = pick @ margins[:, weights:]
+    alone = variance - with_shapes @ solve(margins[weights:, weights:], with_shapes)
     least = (size - math.sqrt(max(float(alone), 0.0))) / (1 + gain.margin / size)
     if least <= max(size - gain.margin, 0.0):
         return gain
@@ -112,8 +112,6 @@ def pairs_of(weighted: Candidate, found: Candidate) -> dict[int, Pair]:
     for k, own in enumerate(owners(found.shapes) @ pick[linear:]):
         shape, weights = found.shapes[k], solution.weights[k]
         gain = _around(weights[0], pick[firsts[k]], margins)
-        if solution.lasting(shape.drive) == [k] and not shape.lead:
-            gain = _lone_gain(gain, firsts[k], margins, linear)
         lead_s = float(weights[1] / weights[0]) if shape.lead and weights[0] else 0.0
         paths.append(replace(_path(shape, gain, own, margins, step_s), lead_s=lead_s))
     pairs = {}
@@ -121,7 +119,12 @@ def pairs_of(weighted: Candidate, found: Candidate) -> dict[int, Pair]:
         mine = [k for k, shape in enumerate(found.shapes) if shape.drive == drive]
         mine.sort(key=lambda k: found.shapes[k].delay_s + found.shapes[k].lag_s)
         lasting = solution.lasting(drive)
-        gain = _around(solution.gain(drive), pick[[firsts[k] for k in lasting]].sum(0), margins)
-        gain = gain if lasting[1:] else paths[lasting[0]].gain
+        total = pick[[firsts[k] for k in lasting]].sum(axis=0)
+        gain = _around(solution.gain(drive), total, margins)
+        slowest = max(lasting, key=lambda k: found.shapes[k].decay_s)
+        if solution.weights[slowest][0] * gain.value > 0:
+            gain = _sure_of_sign(gain, total, margins, linear)
+        if len(mine) == 1:
+            paths[slowest] = replace(paths[slowest], gain=gain)
         pairs[drive] = Pair(tuple(paths[k] for k in mine), gain)
     return pairs

@@ -28,6 +28,7 @@ DRIFT = 5, 1 / 30  # it is slower than so many of the output's memory, and this 
 MUCH_WIDER = 2
 CLEARLY, FAR = 0.97, 0.85  # of the held-out error
 PARTS, SURELY = 24, 2.0  # over so many parts of the log, by so many standard errors
+SLOWEST = 0.1  # of a stretch; a slower mode that the pairs lack has been fitted to a drift
 ENOUGH = 0.98  # a score that needs no bettering
 
 
@@ -55,8 +56,9 @@ def select(
     errors = held_out(even), held_out(weighted)
     least, own = (float(np.linalg.norm(error)) for error in errors)
     flexible = []
+    slowest_s = max([SLOWEST * excerpt.duration_s, *(s.decay_s for s in weighted.solution.major(0.1))])
     if min(least, own) > (1 - ENOUGH) * np.linalg.norm(even.regression.output):
-        flexible = [*state_spaces(even, known, named, most_states)]
+        flexible = [*state_spaces(even, slowest_s, known, named, most_states)]
     reweighted = (refine(weighted.regression, found.shapes, 1, 6) for found in flexible)
     likelier = [found.solution for found in reweighted if found.advantage(weighted) > 0]
     refuted = bool(likelier) or weighted.inflation > CORRELATED or _surely_less(*errors)

@@ -26,7 +26,6 @@ ORDERS = (2, 3, 4, 6)
 REFINEMENTS = (20, 2, 0)  # iterations; fewer, if more lead to a model that cannot be believed
 CANCELLATION = 30
 MINOR = 0.02  # of the variance that all paths explain
-SLOWEST = 1 / 4  # of a stretch; a slower mode has been fitted to a drift
 
 
 def _observability(excerpt: Excerpt, drives: list[int], factor: int) -> Matrix | None:
@@ -60,7 +59,7 @@ def _modes(directions: Matrix, step_s: float, duration_s: float) -> list[tuple[f
 
 
 def state_spaces(
-    even: Candidate, known: Mapping[int, Known], named: int, most_states: int
+    even: Candidate, slowest_s: float, known: Mapping[int, Known], named: int, most_states: int
 ) -> Iterator[Candidate]:
     """Yield a model of each order in place of the pairs of the first `named` drives."""
     excerpt, pairs = even.excerpt, even.shapes
@@ -101,7 +100,7 @@ def state_spaces(
         )
         for steps in REFINEMENTS:
             found = regression.best(shapes + rest, steps)
-            slow = any(s.mode and s.decay_s > SLOWEST * excerpt.duration_s for s in found.shapes)
+            slow = any(s.mode and s.decay_s > 1.2 * slowest_s for s in found.shapes)
             allowed = all(own.allows(found, j) for j, own in known.items())
             if allowed and not slow and not cancels(found, CANCELLATION):
                 yield Candidate(regression, found)

@@ -42,7 +42,7 @@ def promising_columns(found: Candidate, log: Log) -> list[Column]:
     views = ((found.excerpt.with_column(column.values), column) for column in log.others)
     merits = [(Survey(found.rest.on(v), new).chi_square, c) for v, c in views if new in v.moving]
     merits.sort(key=lambda item: -item[0])
-    promising = (column for merit, column in merits if merit > 0.6 * STRIKING * found.inflation)
+    promising = (column for merit, column in merits if merit > 0.8 * STRIKING)
     return [column for column in promising if not _is_an_answer(column, log)][:MOST]
 
 
