@@ -62,5 +62,7 @@ class Log:
 def block_means(values: Matrix, size: int) -> Matrix:
     """Return the mean of each whole block, or NaN for one without a value."""
     blocks = values[: len(values) // size * size].reshape(-1, size)
+    if not np.isnan(sums := blocks @ np.ones(size)).any():
+        return np.asarray(sums / size)
     counts = (~np.isnan(blocks)).sum(axis=1)
     return np.asarray(np.nansum(blocks, axis=1) / np.where(counts, counts, np.nan))

@@ -3,28 +3,8 @@
 import numpy as np
 from scipy import signal
 
+from support.believed.paths import respond
 from test_gasctl_tools.logs.made import log_from
-
-PARTS = 10  # of a period; delays must be whole parts
-
-
-def polynomials(path):
-    lags = np.atleast_1d(path["lag_s"])
-    below = [lags[0] ** 2, 2 * path["damping"] * lags[0], 1] if "damping" in path else [1.0]
-    for lag in () if "damping" in path else lags:
-        below = np.polymul(below, [lag, 1])
-    return [path["gain"]], np.polymul(below, [1, 0] if path.get("integrating") else [1])
-
-
-def respond(pair, drive, period_s=1.0):
-    """Return the response from rest of a path, or of a list of them, written as in a spec."""
-    total = np.zeros(len(drive))
-    for path in pair if isinstance(pair, list) else [pair]:
-        above, below, _ = signal.cont2discrete(polynomials(path), period_s / PARTS)
-        delay = np.zeros(round(path.get("delay_s", 0) / period_s * PARTS))
-        fine = signal.lfilter(above[0], below, np.concatenate([delay, np.repeat(drive, PARTS)]))
-        total += fine[::PARTS][: len(drive)]
-    return total
 
 
 def steps(random, samples, hold):

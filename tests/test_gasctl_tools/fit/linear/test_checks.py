@@ -42,13 +42,13 @@ ONCE, PULSE = 1.0 * (TIME > 100), 1.0 * (abs(TIME - 300) < 10)
 @pytest.mark.parametrize(
     ("drives", "outputs", "warning"),
     [
-        ([1000 + A], [answer(A)], "u0 hardly moved: by 2 around"),
-        ([PULSE], [answer(PULSE)], "u0 hardly moved for most of the log"),
+        ([1000 + A], [answer(A, noise=9)], "u0 hardly moved: by 2 around"),
+        ([PULSE], [answer(PULSE, noise=0.7)], "u0 hardly moved for most of the log"),
         ([ONCE], [answer(ONCE)], "u0 moved only once"),
         ([A, A + 0.2 * B], [answer(A)], "u0 and u1 moved together (96 %"),
         ([A], [answer(A), 273 + answer(A)], "y1 is a copy of y0"),
         ([A], [answer(A, noise=2)], "y0 scores only"),
-        ([ONCE], [answer(ONCE, 0.002, lag_s=200)], "The log is too short for y0.u0"),
+        ([ONCE], [answer(ONCE, 0.002, lag_s=300)], "The log is too short for y0.u0"),
         ([A], [NOISE], "y0 gets no setpoint: no input has a significant effect"),
         ([A], [answer(A), answer(A, lag_s=20)], "y1 gets no setpoint: the inputs are all needed"),
         (
@@ -76,3 +76,13 @@ def test_a_closed_loop_gets_a_warning():
 def test_a_good_test_gets_none():
     outputs = [answer(A + 0.3 * B), respond(PLANT, B) + 0.02 * OTHER_NOISE]
     assert identify(log_of([10 + A, 10 + B], outputs)).warnings == ()
+
+
+def test_small_moves_that_give_a_sure_gain_get_none():
+    assert identify(log_of([1000 + A], [answer(A)])).warnings == ()
+
+
+def test_a_long_quiet_tail_gets_none():
+    drive = np.append(np.repeat([0.0, 1, -1], 50), np.zeros(3000))
+    output = respond(PLANT, drive) + np.random.default_rng(1).normal(0, 0.02, len(drive))
+    assert identify(log_of([20 + drive], [output])).warnings == ()

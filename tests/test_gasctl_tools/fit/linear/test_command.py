@@ -199,3 +199,30 @@ def test_the_report_opens_offline_and_shows_markup_as_text(command, save, tmp_pa
         heights = [svg.bounding_box()["height"] for svg in page.locator("figure > svg").all()]
         assert len(heights) == 6
         assert min(heights) > 100
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("log", ["log.csv", "test/trace.csv"])
+def test_units_labels_and_limits_pass_from_a_step_test(command, save, tmp_path, log):
+    air = {"unit": "m³/h", "label": 'Air, "primary" = 100 %', "min": 10, "max": 40, "max_step": 2}
+    heat = {"unit": "°C", "label": "Bed", "min": 750, "max": 850}
+    test = {"kind": "step_test", "hold_s": 60, "inputs": {"air": air | {"amplitude": 2}}}
+    plant = {
+        "kind": "mpc",
+        "horizon": 10,
+        "inputs": {"air": {"nominal": 20, "min": 0, "max": 50}},
+        "outputs": {"heat": {"nominal": 800}},
+        "model": {"heat": {"air": {"gain": 2, "lag_s": 10}}},
+    }
+    for name, block in (("test", test | {"outputs": {"heat": heat}}), ("true", plant)):
+        save(f"{name}.toml", {"format": 1, "period_s": 1, "block": {name: block}})
+    tables = {"format": 1, "spec": "test.toml", "duration_s": 300, "plant": {"spec": "true.toml"}}
+    state = "--state", tmp_path / "state"
+    assert command("hil", save("scenario.toml", tables), "-o", tmp_path / "test", *state)[0] == 0
+    assert command("export", *state, "-o", tmp_path / "log.csv")[0] == 0
+    names = "--inputs", "air", "--outputs", "heat"
+    assert command("identify", tmp_path / log, *names, "-o", tmp_path / "spec.toml")[0] == 0
+    block = block_in(tmp_path)
+    assert block["inputs"]["air"].items() >= air.items()
+    assert block["outputs"]["heat"].items() >= heat.items()
+    assert command("design", tmp_path / "spec.toml", "-o", tmp_path / "plant.gci")[0] == 0

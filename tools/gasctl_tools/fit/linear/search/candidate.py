@@ -12,6 +12,7 @@ from gasctl_tools.arrays import Matrix
 from gasctl_tools.fit.excerpt import Excerpt
 from gasctl_tools.fit.linear.search.noise import Noise, estimate_noise, inflation
 from gasctl_tools.fit.linear.search.regression import Regression, Shapes, Solution, owners, terms
+from gasctl_tools.fit.response import Shape
 
 STRIKING = 25.0  # chi-square, beyond the penalty, for the best of many explanations
 TREND = 2  # counts as so many parameters, since it can take the place of a slow response
@@ -21,6 +22,13 @@ SLOW = 6.0  # the same for each factor e of a lag beyond a quarter of the log
 MIXED = 6.0  # the same for an output that integrates some drives and not others
 LATE = 4.0  # the same for each factor e of a dead time beyond the lags
 VERY_LATE = 15.0, 0.03  # and beyond a thirtieth of the log, with more for each sample
+
+
+def lateness(shape: Shape, excerpt: Excerpt, worth: float) -> float:
+    """Return the chi-square that a path's dead time must earn, with `worth` samples."""
+    lags = shape.delay_s / (2 * shape.lag_s + 3 * excerpt.step_s)
+    part = shape.delay_s / (excerpt.duration_s / 30 + 3 * excerpt.step_s)
+    return LATE * math.log1p(lags) + (VERY_LATE[0] + VERY_LATE[1] * worth) * math.log(max(part, 1))
 
 
 @dataclass(frozen=True)
@@ -62,12 +70,7 @@ class Candidate:
         excerpt, total = self.excerpt, self.parameters * math.log(self.regression.samples)
         total += MIXED * (len({self.solution.integrates(s.drive) for s in self.shapes}) > 1)
         for shape in self.shapes:
-            lags, part = (
-                shape.delay_s / (s + 3 * excerpt.step_s)
-                for s in (2 * shape.lag_s, excerpt.duration_s / 30)
-            )
-            total += LATE * math.log1p(lags)
-            total += (VERY_LATE[0] + VERY_LATE[1] * worth) * math.log(max(part, 1))
+            total += lateness(shape, excerpt, worth)
             total += SLOW * math.log(max(4 * shape.decay_s / excerpt.duration_s, 1.0))
             total += PER_STATE * shape.unknowns * len(excerpt.stretches)
         return total

@@ -13,14 +13,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from gasctl_tools.arrays import Matrix
-from gasctl_tools.fit.linear.search.candidate import Candidate
+from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.fit.linear.search.candidate import Candidate, lateness
 from gasctl_tools.fit.linear.search.regression import Regression, Shapes, Solution, forced, terms
 from gasctl_tools.fit.response import Shape
 
 LAGS = 10
 SWINGING = 0.3  # the damping of the survey's oscillations
-PROMISING = 7.0  # chi-square, below which no form with more parameters can win
+PROMISING = 6.0  # chi-square, below which no form with more parameters can win
 CANCELLATION = 10  # paths may each be so many times as large as their sum
 
 
@@ -46,8 +46,10 @@ def _lined_up(rest: Regression, prompt: list[Shape]) -> list[Shape]:
 class Survey:
     """Shapes of one drive, with the share of the output that each explains."""
 
-    def __init__(self, rest: Regression, drive: int, thorough: bool = False) -> None:
-        excerpt, self.rest = rest.excerpt, rest
+    def __init__(
+        self, rest: Regression, drive: int, thorough: bool = False, wary: bool = True
+    ) -> None:
+        excerpt, self.rest, self.wary = rest.excerpt, rest, wary
         lags = np.geomspace(excerpt.step_s / 2, excerpt.duration_s / 2, LAGS).tolist()
         plain = [Shape(drive, lag, 0.0) for lag in lags]
         plain += [Shape(drive, lag, 0.0, integrating=True) for lag in lags[:-2:2]]
@@ -66,16 +68,20 @@ class Survey:
         white = self.rest.weighted(np.reshape(rows, (-1, self.rest.excerpt.rows)))
         return np.asarray(white / (np.linalg.norm(white, axis=1, keepdims=True) + 1e-300))
 
-    @property
-    def chi_square(self) -> float:
-        """What the best shape gains."""
+    def merits(self) -> Matrix:
+        """Return the chi-square that each shape gains, less what its dead time costs."""
         rest = self.rest
         variance = rest.output @ rest.output / rest.samples + rest.floor_variance
-        return float(np.max((self.rows @ rest.output) ** 2) / variance)
+        costs = [lateness(s, rest.excerpt, rest.samples) * self.wary for s in self.shapes]
+        return doubles((self.rows @ rest.output) ** 2 / variance - costs)
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.merits().max())
 
     def best(self, integrating: bool, swinging: bool = False) -> Shape:
         kind = [(s.integrating, bool(s.damping)) == (integrating, swinging) for s in self.shapes]
-        return self.shapes[int(np.argmax(np.where(kind, np.abs(self.rows @ self.rest.output), -1)))]
+        return self.shapes[int(np.argmax(np.where(kind, self.merits(), -np.inf)))]
 
     def best_two(self, integrating: bool, same_delay: bool) -> tuple[Shape, Shape]:
         """Return the best two, of which the second is a plain lag."""
@@ -113,13 +119,23 @@ def cancels(found: Solution, most: float = CANCELLATION) -> bool:
     return bool(np.abs(parts).max(initial=0) > most * np.abs(parts.sum(axis=0)).max())
 
 
+def fit_if_promising(rest: Regression, shapes: Shapes, to_beat: Solution) -> Solution:
+    """Fit some shapes, but give up once they are too far behind for the iterations that remain."""
+    found = rest.at(shapes)
+    for iterations, behind in ((2, 30), (12, 1.2)):
+        if found.cost < behind * to_beat.cost:
+            found = rest.best(found.shapes, iterations)
+    return found
+
+
 def forms(
     rest: Regression, drive: int, own: Shapes, start: int, rich: bool, least: float = PROMISING
 ) -> list[Solution]:
     """Return fits of a pair in the forms that have a chance; without `rich`, of one path alone."""
 
-    def fit(*shapes: Shape) -> Solution:
-        return rest.best(tuple(replace(shape, start=start) for shape in shapes), 15)
+    def fit(*shapes: Shape, to_beat: Solution | None = None) -> Solution:
+        shapes = tuple(replace(shape, start=start) for shape in shapes)
+        return fit_if_promising(rest, shapes, to_beat) if to_beat else rest.best(shapes, 15)
 
     # The survey's shapes have no start of their own, so that of the present paths stands in.
     held = rest.at(own)
@@ -127,13 +143,15 @@ def forms(
     survey = Survey(rest.without(np.delete(held.rows, driven, axis=0)), drive, rich)
     if survey.chi_square < least:
         return [rest.at(())]
-    singles = [fit(survey.best(integrating)) for integrating in (False, True)]
+    singles = [lag := fit(survey.best(False)), fit(survey.best(True), to_beat=lag)]
     found, best = [rest.at(()), *singles], min(singles, key=lambda single: single.cost)
     if rich:
         found.append(fit(*own) if 0 < len(own) <= 2 else found[0])
         beside = Survey(Candidate(rest, best).rest, drive)
         for single in singles if beside.chi_square > PROMISING else ():
-            found += [fit(*s) for s in _richer(survey, single.shapes[0], beside.best(False))]
+            found += [
+                fit(*s, to_beat=best) for s in _richer(survey, single.shapes[0], beside.best(False))
+            ]
     # A periodic test fits as well half a cycle later, so an earlier start gets its chance too.
     shape, excerpt = best.shapes[0], rest.excerpt
     if shape.delay_s > max(shape.lag_s, 4 * excerpt.step_s):

@@ -56,7 +56,9 @@ def select(
     errors = held_out(even), held_out(weighted)
     least, own = (float(np.linalg.norm(error)) for error in errors)
     flexible = []
-    slowest_s = max([SLOWEST * excerpt.duration_s, *(s.decay_s for s in weighted.solution.major(0.1))])
+    slowest_s = max(
+        [SLOWEST * excerpt.duration_s, *(s.decay_s for s in weighted.solution.major(0.1))]
+    )
     if min(least, own) > (1 - ENOUGH) * np.linalg.norm(even.regression.output):
         flexible = [*state_spaces(even, slowest_s, known, named, most_states)]
     reweighted = (refine(weighted.regression, found.shapes, 1, 6) for found in flexible)

@@ -53,7 +53,9 @@ def with_a_shift(found: Candidate, samples: int) -> Iterator[tuple[Column, Candi
         # A shift is the answer to a step at the start, after a dead time of any length.
         wider = excerpt.with_column(doubles(np.arange(samples) >= stretch.start + excerpt.factor))
         longest_s = max(len(stretch.output) - FEWEST_SAMPLES, 0) * excerpt.step_s
-        survey = Survey(found.rest.on(replace(wider, told_delays_s={new: longest_s})), new)
+        survey = Survey(
+            found.rest.on(replace(wider, told_delays_s={new: longest_s})), new, wary=False
+        )
         if survey.chi_square > STRIKING / 2:
             shape = survey.best(False)
             lead_s = min(shape.delay_s, 2 * shape.lag_s + 2 * excerpt.step_s)

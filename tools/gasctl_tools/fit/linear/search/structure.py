@@ -10,8 +10,8 @@ import numpy as np
 
 from gasctl_tools.fit.excerpt import Excerpt
 from gasctl_tools.fit.linear.known import Known
-from gasctl_tools.fit.linear.search.candidate import CORRELATED, Candidate, refine
-from gasctl_tools.fit.linear.search.forms import forms
+from gasctl_tools.fit.linear.search.candidate import CORRELATED, STRIKING, Candidate, refine
+from gasctl_tools.fit.linear.search.forms import fit_if_promising, forms
 from gasctl_tools.fit.linear.search.noise import Noise
 from gasctl_tools.fit.linear.search.regression import Regression, Shapes, Solution
 from gasctl_tools.fit.response import COLD, MOVING, RESTING, STEPPED, Shape
@@ -19,6 +19,7 @@ from gasctl_tools.fit.response import COLD, MOVING, RESTING, STEPPED, Shape
 ROUNDS = 3
 BANK = 5  # lags that stand for a drive whose form is still unknown
 AT_FIRST = 0.04  # of a stretch; a drive that moves only then cannot be told from an unknown start
+LONG = 3000  # samples
 AS_GOOD = 6.0  # chi-square
 
 
@@ -54,9 +55,11 @@ def _apart(now: Candidate, drive: int) -> tuple[Regression, Shapes, Shapes]:
     own = tuple(shape for shape in now.shapes if shape.drive == drive)
     others = tuple(shape for shape in now.shapes if shape.drive != drive)
     held = now.regression.at(others)
-    unit = replace(held, weights=[np.eye(len(weights))[0] for weights in held.weights])
-    slopes = now.regression.slopes(unit)[: 0 if any(s.mode for s in others) else None]
-    return now.regression.without(np.vstack([held.rows, slopes])), own, others
+    rows = [held.rows]
+    if not any(shape.mode for shape in others):  # a bank can move already
+        unit = [np.eye(len(weights))[0] for weights in held.weights]
+        rows.append(now.regression.slopes(replace(held, weights=unit)))
+    return now.regression.without(np.vstack(rows)), own, others
 
 
 def _drives(excerpt: Excerpt, known: Mapping[int, Known]) -> list[int]:
@@ -71,6 +74,10 @@ def _rivals(other: Candidate, best: Candidate) -> bool:
 def _as_if_white(found: Candidate) -> float:
     samples = found.regression.samples
     return samples * math.log(found.solution.cost) + found.penalty(samples)
+
+
+def _kinds(found: Candidate) -> list[tuple[int, bool, bool, bool]]:
+    return sorted((s.drive, s.damping > 0, s.integrating, s.lead) for s in found.shapes)
 
 
 def _ranked(found: list[Candidate], known: Known, drive: int) -> list[Candidate]:
@@ -89,7 +96,7 @@ def first_order(excerpt: Excerpt, known: Mapping[int, Known], plain: bool = Fals
         rest, own, others = _apart(now, drive)
         found = [Candidate(rest, form) for form in forms(rest, drive, own, start, rich=False)]
         # While the others are unexplained, even a true path may not look significant.
-        best = min(_ranked(found, known.get(drive, Known()), drive), key=lambda f: not f.shapes)
+        best = min(_ranked(found, known.get(drive, Known()), drive), key=_as_if_white)
         # The first bank holds the start of them all.
         heir = others[0].drive if others and others[0].mode else None
         others = tuple(replace(s, start=own[0].start) if s.drive == heir else s for s in others)
@@ -120,12 +127,11 @@ class _Search:
             best = min([present, *_ranked(found, known, drive)], key=_as_if_white)
             self.now = refine(self.now.regression, others + best.shapes)
             return
-        for form in _ranked(found, known, drive)[:3]:
-            for other in (
-                {RESTING, COLD, STEPPED, MOVING} - {start} if form.shapes and self.freest else ()
-            ):
+        leading = _ranked(found, known, drive)
+        for form in (f for f in leading[:3] if leading[0].advantage(f) < 2 * STRIKING):
+            for other in {RESTING, COLD, STEPPED, MOVING} - {start} if self.freest else ():
                 shapes = tuple(replace(shape, start=other) for shape in form.shapes)
-                found.append(Candidate(rest, rest.best(shapes, 6)))
+                found.append(Candidate(rest, fit_if_promising(rest, shapes, form.solution)))
         best, *_ = ranked = _ranked(found, known, drive)
         self.contradicted[drive] = _ranked(found, Known(), drive)[0].advantage(best) > 5 * AS_GOOD
         allowed = (form for form in found if known.allows(form.solution, drive))
@@ -152,7 +158,9 @@ class _Search:
                 self.offer(Regression(now.excerpt, now.regression.noise, trend), now.shapes)
             else:
                 self.reconsider(drive, growing=False)
-            unchanged = unchanged + 1 if self.now is now else 0
+            # On a long log, another start changes too little to ask the other pairs again.
+            same = _kinds(self.now) == _kinds(now) and now.regression.samples > LONG
+            unchanged = unchanged + 1 if self.now is now or same else 0
             if unchanged > len(drives):
                 break
         self.now = refine(self.now.regression, self.now.shapes, rounds=4)
