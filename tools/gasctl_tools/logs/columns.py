@@ -27,7 +27,7 @@ from gasctl_tools.logs.names import Heading, matches
 from gasctl_tools.logs.notes import Notes
 from gasctl_tools.logs.options import LogOptions
 from gasctl_tools.logs.series import INPUT, Series, Table, Wanted, check_once
-from gasctl_tools.logs.tags import read_tags, tag_columns
+from gasctl_tools.logs.tags import likely_headings, read_tags, tag_columns
 from gasctl_tools.logs.time.clock import Times, elapsed
 from gasctl_tools.logs.time.time_columns import is_time, newest_first, own_times, time_columns
 
@@ -127,7 +127,7 @@ def _read_columns(
 def _read(source: Source, wanted: Wanted, options: LogOptions, notes: Notes) -> Table:
     head, found, told = _head(source, notes), None, Notes(notes.place)
     with suppress(InputError):  # it is then read by columns, which gives the better message
-        layout = find_layout(head, source, options.time, options, told)
+        layout = find_layout(head, source, [*options.time, *likely_headings(head)], options, told)
         found = tag_columns(layout, head, [*wanted.inputs, *wanted.outputs])
     if not found:
         return _read_columns(source, head, wanted, options, notes)

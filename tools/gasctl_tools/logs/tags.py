@@ -39,6 +39,11 @@ class TagColumns:
     unit: Heading | None
 
 
+def likely_headings(head: Sequence[Row]) -> list[str]:
+    """Return the words near the top that may head the values, whose first may be words too."""
+    return [cell for _, cells in head[:20] for cell in cells if _VALUE.fullmatch(cell.strip())][:1]
+
+
 def tag_columns(layout: Layout, head: Sequence[Row], names: Sequence[str]) -> TagColumns | None:
     """Return the columns of such a log, if the names are not its headings and it plainly is one."""
     headings = layout.headings

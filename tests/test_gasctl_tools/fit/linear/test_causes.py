@@ -107,11 +107,15 @@ def test_a_dead_time_stays_within_what_is_told(identify):
     assert pair["delay_s"] == 1.5
 
 
-@pytest.mark.parametrize("facts", ["negative", "none"])
-def test_a_fact_against_the_log_gives_no_model(identify, facts):
-    model, _, errors = identify("--pair", "PV", "OP", facts)
+def test_a_sign_against_the_log_is_kept_with_a_warning(identify):
+    model, _, errors = identify("--pair", "PV", "OP", "negative,first-order")
+    assert not model or model["PV"]["OP"]["gain"] < 0
+    assert "The log goes against what --pair says of PV.OP" in errors
+
+
+def test_an_output_whose_only_pair_is_told_to_be_absent_gets_no_model(identify):
+    model, _, errors = identify("--pair", "PV", "OP", "none")
     assert (model, "FAIL" in errors) == ({}, True)
-    assert facts == "none" or "The log goes against what --pair says of PV.OP" in errors
 
 
 def test_a_pair_that_is_told_to_be_absent_is(identify):

@@ -3,8 +3,10 @@
 import re
 import tomllib
 
+import numpy as np
 import pytest
 
+from support.believed.paths import respond
 from test_gasctl_tools.fit.linear.logs import shared
 
 
@@ -43,9 +45,9 @@ def test_the_dryer_first_answers_in_the_third_sample(fit):
 @pytest.mark.long
 def test_the_glass_furnace_has_two_burners_and_a_cooler(fit):
     model, scores = fit("glass furnace")
-    signs = [[pair["gain"] > 0 for pair in row.values()] for row in model.values()]
+    signs = [[respond(p, np.ones(15))[-1] > 0 for p in row.values()] for row in model.values()]
     assert signs == [[True, False, True]] * 6
-    assert min(scores) > 20
+    assert min(scores) > 24
 
 
 @pytest.mark.long

@@ -17,7 +17,7 @@ from gasctl_tools.fit.linear.search.intervals import pairs_of, steady_covariance
 from gasctl_tools.fit.linear.search.regression import Regression
 from gasctl_tools.fit.linear.search.scores import Scored, scored
 from gasctl_tools.fit.linear.search.selection import select
-from gasctl_tools.fit.linear.search.strangers import promising_columns
+from gasctl_tools.fit.linear.search.strangers import is_set, promising_columns
 from gasctl_tools.fit.linear.search.structure import Choice, choose, first_order
 from gasctl_tools.fit.linear.verdict import causes, rivals
 from gasctl_tools.fit.response import RESTING
@@ -59,7 +59,10 @@ def _with_strangers(
         view = reduce(Excerpt.with_column, (c.values for c in columns.values()), start.excerpt)
         other = choose(first_order(view, known), known)
         drives = {shape.drive for shape in other.best.shapes}
-        if drives and min(drives) < named <= max(drives) and other.best.advantage(alone.best) > -1:
+        # A reading may only share a cause with the output, unless nothing at all is left then.
+        causal = all(map(is_set, columns.values())) or not other.best.regression.noise.pole
+        used = bool(drives) and min(drives) < named <= max(drives)
+        if causal and used and other.best.advantage(alone.best) > -1:
             choice, strangers = other, [*columns.values()]
     more, found = causes.disturbing(choice.best, log, y)
     for j, column in enumerate(more, named + len(strangers)):

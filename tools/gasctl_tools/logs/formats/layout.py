@@ -151,6 +151,9 @@ def find_layout(
     sample = late[:: max(1, len(late) // _SAMPLE)]
     width = Counter(map(len, sample)).most_common(1)[0][0]
     kinds = _kinds(sample, max(map(len, sample)))
+    for index, kind in enumerate(_kinds(body[:_SAMPLE], len(kinds))):  # a column may end early
+        if not any(filled(cells[index : index + 1]) for cells in sample):
+            kinds[index] = kind
     columns = [i for i, kind in enumerate(kinds) if kind] or [0]
 
     at = _heading_row(rows, columns, names) if header is None else -1

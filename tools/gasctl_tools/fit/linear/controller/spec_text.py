@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from gasctl_tools.design.mpc.reader import output_room
 from gasctl_tools.fit.linear.controller.operating import OperatingPoint
 from gasctl_tools.fit.linear.controller.settings import Settings
-from gasctl_tools.fit.linear.model import Identified, Pair, Path
+from gasctl_tools.fit.linear.model import Estimate, Identified, Pair, Path
 from gasctl_tools.fit.linear.wording import interval
 from gasctl_tools.fit.thresholds import rounded
 from gasctl_tools.logs.log import Column
@@ -52,13 +53,33 @@ def pair_lines(key: str, pair: Pair) -> Iterator[str]:
         yield from (f"{key} = [{remark}", *(f"    {path}," for path in paths), "]")
 
 
+def _leaking(pair: Pair, lag_s: float) -> Pair:
+    """Return a pair that ramps as this one does for a while, and then comes to rest."""
+
+    def scaled(gain: Estimate) -> Estimate:
+        return Estimate(lag_s * gain.value, lag_s * gain.low, lag_s * gain.high)
+
+    slow = Estimate(lag_s, lag_s, lag_s)
+    paths = (
+        replace(p, gain=scaled(p.gain), lags_s=(slow, *p.lags_s), integrating=False)
+        if p.integrating
+        else p
+        for p in pair.paths
+    )
+    return Pair(tuple(paths), scaled(pair.gain) if pair.integrating else pair.gain)
+
+
 def _model_lines(found: Identified, point: OperatingPoint) -> Iterator[str]:
     for output in point.outputs:
         fit = found.fits[output.name]
         yield f"# {output.name} scores {percent(fit.held_out_score)} on held-out data."
         if fit.order:
             yield f"# Its paths are the modes of a state-space model of order {fit.order}."
-        for name, pair in fit.pairs.items():
+        pairs = fit.pairs
+        if fit.integrating and output.name in found.unheld:
+            yield "# It integrates, but has no input of its own, so a slow lag stands in."
+            pairs = {name: _leaking(pair, 2 * found.duration_s) for name, pair in pairs.items()}
+        for name, pair in pairs.items():
             yield from pair_lines(f"{output.name}.{name}", pair)
 
 

@@ -15,7 +15,6 @@ from gasctl_tools.fit.linear.search.regression import Regression, Solution, forc
 from gasctl_tools.fit.response import AVERAGE, COLD, Shape
 
 FOLDS = 3
-SHORT_PARTS = 12
 SLOW = 1 / 6  # of a stretch; two thirds of it do not hold the response of a longer lag
 
 
@@ -38,17 +37,23 @@ def _fold(excerpt: Excerpt, stretch: Stretch, parts: int, samples: int) -> NDArr
 
 def _count_parts(found: Candidate, named: int, samples: int) -> int:
     """Return 3 if any two thirds of the log can stand for it, and else a finer division."""
-    shapes = [shape for shape in found.shapes if shape.drive < named]
-    if any(shape.decay_s > SLOW * found.excerpt.duration_s for shape in shapes):
-        return SHORT_PARTS
-    for drive in {shape.drive for shape in shapes}:
-        travel = np.zeros(FOLDS)
-        for s in found.excerpt.stretches:
-            moves = np.diff(s.drives[drive], prepend=s.drives[drive][0]) ** 2
-            travel += np.bincount(_fold(found.excerpt, s, FOLDS, samples), moves, FOLDS)
-        if travel.max() > 0.75 * travel.sum():
-            return SHORT_PARTS
-    return FOLDS
+    excerpt, shapes = found.excerpt, [shape for shape in found.shapes if shape.drive < named]
+
+    def lopsided(parts: int, drive: int, moves: bool) -> bool:
+        shares = np.zeros(FOLDS)
+        for s in excerpt.stretches:
+            x = s.drives[drive]
+            away = np.diff(x, prepend=x[0]) if moves else x - np.median(x)
+            shares += np.bincount(_fold(excerpt, s, parts, samples), away**2, FOLDS)
+        return bool(shares.max() > 0.75 * shares.sum())
+
+    drives, parts = {shape.drive for shape in shapes}, 4 * FOLDS
+    slow = any(shape.decay_s > SLOW * excerpt.duration_s for shape in shapes)
+    if not slow and not any(lopsided(FOLDS, j, moves=True) for j in drives):
+        return FOLDS
+    while 20 * parts < excerpt.rows and any(lopsided(parts, j, moves=False) for j in drives):
+        parts *= 4
+    return parts
 
 
 def _resting(shape: Shape) -> Shape:

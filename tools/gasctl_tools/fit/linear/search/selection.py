@@ -16,7 +16,7 @@ import numpy as np
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.fit.linear.known import Known
-from gasctl_tools.fit.linear.search.candidate import CORRELATED, Candidate, refine
+from gasctl_tools.fit.linear.search.candidate import CORRELATED, Candidate, refine, with_its_noise
 from gasctl_tools.fit.linear.search.intervals import pairs_of
 from gasctl_tools.fit.linear.search.noise import Noise
 from gasctl_tools.fit.linear.search.regression import Regression
@@ -35,6 +35,11 @@ ENOUGH = 0.98  # a score that needs no bettering
 def _surely_less(new: Matrix, old: Matrix) -> bool:
     gains = doubles([part.sum() for part in np.array_split(old**2 - new**2, PARTS)])
     return bool(gains.mean() > SURELY * gains.std() / PARTS**0.5)
+
+
+def _has_a_sign(found: Candidate) -> bool:
+    pairs = pairs_of(with_its_noise(found), found).values()
+    return any(pair.gain.low * pair.gain.high > 0 for pair in pairs)
 
 
 def select(
@@ -68,7 +73,7 @@ def select(
     for found in flexible:
         size = float(np.linalg.norm(error := held_out(found)))
         refuted = refuted or (size < FAR * own and _surely_less(error, errors[1]))
-        if refuted and size < CLEARLY * least:
+        if refuted and size < CLEARLY * least and _has_a_sign(found):
             best, least = found, size
     rivals = {j: forms + likelier for j, forms in choice.rivals.items() if not best.order}
     return replace(choice, best=best, rivals=rivals)

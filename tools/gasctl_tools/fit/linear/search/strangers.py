@@ -24,13 +24,19 @@ COPY = 0.995  # correlation
 SLOWEST = 1 / 8  # of a stretch; a slower shift is a drift
 
 
+def is_set(column: Column) -> bool:
+    """Say whether a column moves in steps, as no reading of the plant does."""
+    moves = np.abs(np.diff(column.values))
+    large = np.median(moves[moves > 0]) > 0.05 * np.ptp(column.values)
+    return bool(large and np.mean(moves > 0) < 0.2)
+
+
 def _is_an_answer(column: Column, log: Log) -> bool:
     """Say whether a column repeats a drive, or answers to the drives as a second sensor would."""
     if any(abs(np.corrcoef(column.values, drive.values)[0, 1]) > COPY for drive in log.inputs):
         return True
-    moves = np.abs(np.diff(column.values))
-    if np.mean(moves > 0) < 0.2 and np.median(moves[moves > 0]) > 0.05 * np.ptp(column.values):
-        return False  # it is set in steps
+    if is_set(column):
+        return False
     view = averaged(whole_excerpt(log, column), math.ceil(log.samples / ROWS))
     banks = with_banks(view, view.moving)
     return banks.advantage(refine(banks.regression, ())) > 0

@@ -158,7 +158,7 @@ def _follows(drive: Matrix, output: Matrix) -> bool:
     recent = sliding_window_view(seen, 3 * FEEDBACK_LAGS)[:, -FEEDBACK_LAGS:]
     valid = ~np.isnan(recent).any(axis=1)
     now = past[valid, -1]
-    if np.count_nonzero(now - past[valid, -2]) < 5 * FEEDBACK_LAGS:
+    if (moves := np.count_nonzero(now - past[valid, -2])) < 5 * FEEDBACK_LAGS:
         return False
     known = np.vstack([np.ones(len(now)), past[valid, :-1].T])
     both = np.vstack([known, (recent[valid] - recent[valid].mean()).T])
@@ -166,7 +166,8 @@ def _follows(drive: Matrix, output: Matrix) -> bool:
         np.sum((now - basis @ now @ basis) ** 2) + 1e-9 * (now @ now)
         for basis in map(orthonormal, (known, both))
     )
-    return bool(1 - helped / alone > FEEDBACK + 5 * FEEDBACK_LAGS / len(now))
+    least = FEEDBACK * (1 if moves > len(now) / 10 else 3)  # it foretells steps by the clock too
+    return bool(1 - helped / alone > least + 5 * FEEDBACK_LAGS / len(now))
 
 
 def check_log(log: Log, inputs: int) -> list[str]:
