@@ -47,8 +47,8 @@ def _start(whole: Excerpt, known: Mapping[int, Known]) -> Candidate:
 
 def _with_strangers(
     start: Candidate, log: Log, y: str, known: dict[int, Known]
-) -> tuple[Choice, list[Column], Candidate]:
-    """Return the model, the other columns and shifts that are drives of it, and the one without.
+) -> tuple[Choice, list[Column]]:
+    """Return the model, and the other columns and shifts that are drives of it.
 
     That a shift is of first order is added to `known`.
     """
@@ -67,7 +67,7 @@ def _with_strangers(
     more, found = causes.disturbing(choice.best, log, y)
     for j, column in enumerate(more, named + len(strangers)):
         known[j] = Known(form="" if column.label else "first-order")
-    return choose(found, known) if more else choice, strangers + more, alone.best
+    return choose(found, known) if more else choice, strangers + more
 
 
 def _on_more(found: Candidate, whole: Excerpt) -> Candidate:
@@ -141,7 +141,7 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
     known, named, y = dict(known or {}), len(log.inputs), output.name
     told = {j: own.longest_delay_s for j, own in known.items() if own.longest_delay_s < math.inf}
     whole = replace(whole_excerpt(log, output), told_delays_s=told)
-    choice, strangers, alone = _with_strangers(_start(whole, known), log, y, known)
+    choice, strangers = _with_strangers(_start(whole, known), log, y, known)
     whole = reduce(Excerpt.with_column, (column.values for column in strangers), whole)
     selected = select(choice, known, named, log.samples, MOST_STATES // len(log.outputs))
     best, found = selected.best, _on_more(selected.best, whole)
@@ -153,8 +153,8 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
 
     judge = rivals.Judge(log, pairs, selected.rivals, whole.duration_s)
     notes, warnings = [*_notes(output, whole, found.excerpt)], list[str]()
-    for column, words in causes.of_strangers(choice.best, log, strangers, y):
-        (notes if column.name and judge.agrees(alone.solution) else warnings).append(words)
+    for harmless, words in causes.of_strangers(choice.best, log, strangers, y):
+        (notes if harmless else warnings).append(words)
     cause = causes.likeliest(best if best.order else choice.best, log, y)
     warnings += [cause.words] * bool(cause.words and cause.words not in warnings)
     warnings += [*causes.late_paths(best, log, y), *judge.warnings(y, selected.contradicted)]

@@ -152,7 +152,10 @@ def find_layout(
     width = Counter(map(len, sample)).most_common(1)[0][0]
     kinds = _kinds(sample, max(map(len, sample)))
     for index, kind in enumerate(_kinds(body[:_SAMPLE], len(kinds))):  # a column may end early
-        if not any(filled(cells[index : index + 1]) for cells in sample):
+        early, later = (
+            [row[index] for row in r if index < len(row)] for r in (body[:_SAMPLE], sample)
+        )
+        if len(filled(early)) > 1 and not filled(later):
             kinds[index] = kind
     columns = [i for i, kind in enumerate(kinds) if kind] or [0]
 

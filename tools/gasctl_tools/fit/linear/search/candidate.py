@@ -12,7 +12,7 @@ from gasctl_tools.arrays import Matrix
 from gasctl_tools.fit.excerpt import Excerpt
 from gasctl_tools.fit.linear.search.noise import Noise, estimate_noise, inflation
 from gasctl_tools.fit.linear.search.regression import Regression, Shapes, Solution, owners, terms
-from gasctl_tools.fit.response import Shape
+from gasctl_tools.fit.response import COLD, Shape
 
 STRIKING = 25.0  # chi-square, beyond the penalty, for the best of many explanations
 TREND = 2  # counts as so many parameters, since it can take the place of a slow response
@@ -72,7 +72,9 @@ class Candidate:
         for shape in self.shapes:
             total += lateness(shape, excerpt, worth)
             total += SLOW * math.log(max(4 * shape.decay_s / excerpt.duration_s, 1.0))
-            total += PER_STATE * shape.unknowns * len(excerpt.stretches)
+            total += (
+                PER_STATE * (shape.unknowns + (shape.start == COLD) / 3) * len(excerpt.stretches)
+            )
         return total
 
     def advantage(self, other: Candidate) -> float:

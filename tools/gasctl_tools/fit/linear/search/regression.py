@@ -69,7 +69,7 @@ def moved(shape: Shape, to: Matrix, step_s: float) -> Shape:
 def owners(shapes: Shapes) -> Matrix:
     """Return 1 where a shape's coordinate is one of the search, as [shape, coordinate, search]."""
     keys = [
-        [("lag", s.mode or -k), ("delay", s.drive if s.mode else k), ("damping", s.mode or -k)]
+        [("lag", s.mode or -k), ("delay", s.drive if s.mode else ~k), ("damping", s.mode or -k)]
         for k, s in enumerate(shapes)
     ]
     used = (key for s, own in zip(shapes, keys, strict=True) for key in own[: 2 + bool(s.damping)])

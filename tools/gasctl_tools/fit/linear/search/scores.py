@@ -15,6 +15,7 @@ from gasctl_tools.fit.linear.search.regression import Regression, Solution, forc
 from gasctl_tools.fit.response import AVERAGE, COLD, Shape
 
 FOLDS = 3
+EARNED = 0.3  # drives that gain less than this over the start alone get no credit for the start
 SLOW = 1 / 6  # of a stretch; two thirds of it do not hold the response of a longer lag
 
 
@@ -117,7 +118,7 @@ def scored(
             resting = replace(found.solution, shapes=tuple(map(_resting, found.shapes)))
             unseen += own - driven(excerpt, stretch, resting, named)
         mean = float(np.nanmean(stretch.output))
-        errors = np.where(measured, stretch.output - mean - [own, unseen, 0 * own], 0.0)
+        errors = np.where(measured, stretch.output - mean - [own, unseen, 0 * own, 0 * own], 0.0)
         rows, given = _free(excerpt, stretch, common or found, named)
         seen = rows if measured.all() else rows * measured
         gram, match = seen @ seen.T, seen @ errors.T
@@ -131,5 +132,7 @@ def scored(
         rests.append((measured.sum(), float(level), float(weights[1, 0])))
     errors = doubles(np.hstack(left))
     sizes = np.linalg.norm(errors, axis=1)
-    score, held_out, _ = (1 - sizes / max(sizes[2], 1e-300)).tolist()
+    score, held_out, *_ = (1 - sizes / max(sizes[2], 1e-300)).tolist()
+    if (earned := float(1 - sizes[1] / max(sizes[3], 1e-300))) < EARNED:
+        held_out = min(held_out, earned)
     return Scored(score, min(held_out, score), parts, simulated, errors[1], *max(rests)[1:])

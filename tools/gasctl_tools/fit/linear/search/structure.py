@@ -19,6 +19,7 @@ from gasctl_tools.fit.response import COLD, MOVING, RESTING, STEPPED, Shape
 ROUNDS = 3
 BANK = 5  # lags that stand for a drive whose form is still unknown
 AT_FIRST = 0.04  # of a stretch; a drive that moves only then cannot be told from an unknown start
+SLOW = 1 / 10  # of a stretch; under a drift, an integrator can look like such a lag
 LONG = 3000  # samples
 AS_GOOD = 6.0  # chi-square
 
@@ -156,6 +157,9 @@ class _Search:
             if drive is None:
                 trend = not now.regression.trend and self.freest != RESTING
                 self.offer(Regression(now.excerpt, now.regression.noise, trend), now.shapes)
+                if sum(shape.start != RESTING for shape in now.shapes) > 1:  # they may cancel
+                    resting = tuple(replace(shape, start=RESTING) for shape in now.shapes)
+                    self.offer(self.now.regression, resting)
             else:
                 self.reconsider(drive, growing=False)
             # On a long log, another start changes too little to ask the other pairs again.
@@ -173,7 +177,8 @@ def choose(start: Candidate, known: Mapping[int, Known]) -> Choice:
     found = searches[0].now
     ramps = {found.solution.integrates(shape.drive) for shape in found.shapes}
     if len(ramps) > 1 or found.regression.noise.pole:
-        for form in ("settling", "integrating")[: 1 + (True in ramps)]:
+        slow = any(shape.decay_s > SLOW * excerpt.duration_s for shape in found.shapes)
+        for form in ("settling", "integrating")[: 1 + (slow or True in ramps)]:
             told = {**dict.fromkeys(excerpt.moving, Known(form=form)), **known}
             searches.append(_Search(first_order(excerpt, told, plain=True), told).run())
             searches[-1].known = known

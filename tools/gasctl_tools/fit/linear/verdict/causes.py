@@ -20,7 +20,7 @@ from gasctl_tools.fit.linear.search.candidate import STRIKING, Candidate, refine
 from gasctl_tools.fit.linear.search.forms import Survey
 from gasctl_tools.fit.linear.search.regression import Shapes
 from gasctl_tools.fit.linear.search.scores import driven
-from gasctl_tools.fit.linear.search.strangers import with_a_shift
+from gasctl_tools.fit.linear.search.strangers import is_set, with_a_shift
 from gasctl_tools.fit.linear.verdict.trips import exclusion
 from gasctl_tools.fit.response import RESTING
 from gasctl_tools.logs.log import Column, Log
@@ -126,21 +126,22 @@ def _reach(found: Candidate, first: int, end: int) -> float:
     return max(float(np.ptp(more - less)) for less, more in parts)
 
 
-def _of_a_column(column: Column, log: Log, y: str) -> str:
+def _of_a_column(column: Column, log: Log, y: str) -> tuple[bool, str]:
+    """One that is set in steps is surely a cause, so the model that allows for it is sound."""
     words = (
         f"{column.name} moves {y} too, and is not named. The fit allows for it, but the spec does "
         "not. Name it with --disturbances, or with --inputs if it may be set."
     )
     away = column.values != np.median(column.values)
     if np.isin(column.values, (0, 1)).mean() > 0.99 and away.mean() < 0.5:
-        return f"{words} If it marks a trip, give {exclusion(log, away)}."
-    return words
+        return False, f"{words} If it marks a trip, give {exclusion(log, away)}."
+    return is_set(column), words
 
 
 def of_strangers(
     found: Candidate, log: Log, strangers: Sequence[Column], y: str
-) -> Iterator[tuple[Column, str]]:
-    """Yield each stranger that matters, with what there is to say of it."""
+) -> Iterator[tuple[bool, str]]:
+    """Yield for each stranger that matters whether it is harmless, and what to say of it."""
     named = len(log.inputs)
     dead = max((s.delay_s for s in found.shapes if s.drive < named), default=0) / log.period_s
     for j, column in enumerate(strangers, named):
@@ -155,8 +156,10 @@ def of_strangers(
         )
         # A shift within the dead time is the answer to what happened before the log.
         early = any(0 <= at - s.start <= dead + FEWEST_SAMPLES for s in found.excerpt.stretches)
-        if column.name or column.label or not early:
-            yield column, _of_a_column(column, log, y) if column.name else column.label or words
+        if column.name:
+            yield _of_a_column(column, log, y)
+        elif column.label or not early:
+            yield False, column.label or words
 
 
 def late_paths(found: Candidate, log: Log, y: str) -> Iterator[str]:

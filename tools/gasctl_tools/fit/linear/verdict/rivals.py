@@ -53,9 +53,6 @@ class Judge:
             _size(sum(own, -self.steps[j])) > self.bounds[j] / (1 if j in self.pairs else UNSURE)
         )
 
-    def agrees(self, other: Solution) -> bool:
-        return not any(self._differs(other, j) for j in range(len(self.steps)))
-
     def widened(self, j: int) -> Pair:
         """Return a pair whose gain's interval holds the gains of its rivals."""
         pair, gain = self.pairs[j], self.pairs[j].gain
