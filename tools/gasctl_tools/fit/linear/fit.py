@@ -20,7 +20,7 @@ from gasctl_tools.fit.linear.search.selection import select
 from gasctl_tools.fit.linear.search.strangers import is_set, promising_columns
 from gasctl_tools.fit.linear.search.structure import Choice, choose, first_order
 from gasctl_tools.fit.linear.verdict import causes, rivals
-from gasctl_tools.fit.response import RESTING
+from gasctl_tools.fit.response import MOVING, RESTING
 from gasctl_tools.logs.log import Column, Log
 
 SEARCH_ROWS = 6000  # on which the forms are chosen
@@ -85,6 +85,8 @@ def _on_more(found: Candidate, whole: Excerpt) -> Candidate:
     )
     if 3 * reach < min(len(s.output) for s in final.stretches) and later.stretches:
         final, shapes = later, tuple(replace(shape, start=RESTING) for shape in shapes)
+    elif final.stretches[1:] or final.stretches[0].start:
+        shapes = tuple(replace(shape, start=MOVING) for shape in shapes)
     regression = Regression(final, found.regression.noise, found.regression.trend)
     return Candidate(regression, regression.best(shapes))
 
@@ -129,11 +131,9 @@ def _rest(log: Log, whole: Excerpt, found: Candidate, score: Scored) -> tuple[fl
         for s, gain in paths
         if s.integrating == ramps
     )
-    return (
-        (float(np.nanmean(longest.output)), score.rate + away)
-        if ramps
-        else (score.level + away, 0.0)
-    )
+    if ramps:
+        return float(np.nanmean(longest.output)), score.rate + away
+    return score.level + away, 0.0
 
 
 def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = None) -> OutputFit:

@@ -150,8 +150,8 @@ class _Search:
         """Change one thing at a time, until nothing gains."""
         unchanged, drives = 0, _drives(self.now.excerpt, self.known)
         # What several pairs still lack looks like noise, against which each one seems idle.
-        for drive in drives if drives[1:] and self.now.inflation > CORRELATED else ():
-            self.reconsider(drive, growing=True)
+        for j in drives if drives[1:] and self.now.inflation > CORRELATED else ():
+            self.reconsider(j, growing=True)
         for drive in [*drives, None] * ROUNDS + drives:
             now = self.now
             if drive is None:
