@@ -231,3 +231,11 @@ def test_in_a_workbook_a_cell_with_both_marks_settles_the_thousands(read):
         book.active.append(row)
     book.save(file := io.BytesIO())
     assert read(file.getvalue()).outputs[0].values.tolist() == [1050, 1049.93, 1051]
+
+
+def test_spellings_of_a_tag_that_look_alike_are_one_tag(read):
+    rows = [
+        ({"u": "ｕ" if k == 40 else "u"}.get(tag, tag), *rest)
+        for k, (tag, *rest) in enumerate(TALL)
+    ]
+    check(read(table("Tag,Time,Value", rows)))

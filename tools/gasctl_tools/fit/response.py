@@ -97,4 +97,7 @@ class Shape:
     @property
     def unknowns(self) -> int:
         """The number of those that describe its start."""
-        return (0, 0, 0, 1 + self.integrating, 4 + bool(self.damping))[self.start]
+        moving = 4 + bool(self.damping)
+        # After a step, a lead's two terms start in a ratio that is not known beforehand.
+        stepped = 2 if self.integrating else moving if self.lead else 1
+        return (0, 0, 0, stepped, moving)[self.start]

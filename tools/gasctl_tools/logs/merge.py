@@ -10,7 +10,7 @@ import numpy as np
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.logs.formats.table import check_length
 from gasctl_tools.logs.limits import FEWEST_ROWS
-from gasctl_tools.logs.notes import Notes
+from gasctl_tools.logs.notes import Notes, count
 from gasctl_tools.logs.series import INPUT, OTHER, OUTPUT, Table
 from gasctl_tools.logs.time.clock import Times, is_irregular, usual_step
 
@@ -54,6 +54,10 @@ def merged(parts: Sequence[Table], notes: Notes) -> Table:
     pace_s, named = min(paces, key=usual_step), [k for k, s in enumerate(sides) if s != OTHER]
     every = np.concatenate([times[k] for k in named])
     union, source = np.unique(every, return_index=True)
+    if early := sum(
+        int((at < pace_s[0]).sum()) for at, s in zip(known, sides, strict=True) if s == OUTPUT
+    ):
+        notes.add(f"Left out {count(early, 'reading')} from before all signals are known.")
     source, union = source[union >= pace_s[0]], union[union >= pace_s[0]]
     check_length(len(union), len(parts), notes)
     columns = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -78,9 +79,14 @@ class _Words:
         self.heading, self.notes = heading, notes
         self.words: dict[str, int] = {}
         self.codes = array("i")
+        self._firsts: dict[str, str] = {}
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        self.codes.extend(self.words.setdefault(cell.strip(), len(self.words)) for cell in cells)
+        codes = {}
+        for cell in dict.fromkeys(cells):  # of spellings that look alike, the first is kept
+            text = self._firsts.setdefault(tidy(unicodedata.normalize("NFKC", cell)), tidy(cell))
+            codes[cell] = self.words.setdefault(text, len(self.words))
+        self.codes.extend(map(codes.__getitem__, cells))
         if len(self.words) > MAX_COLUMNS:
             self.notes.at(lines[-1]).refuse(
                 f"{self.heading} has more than {MAX_COLUMNS} different entries",

@@ -27,7 +27,6 @@ SEARCH_ROWS = 6000  # on which the forms are chosen
 FINAL_ROWS = 60000  # on which their parameters are then fitted
 STEPS_PER_LAG = 8
 LAGS_PER_PIECE = 8
-MOST_STATES = 150  # of all outputs; a block may have 200
 
 
 def _start(whole: Excerpt, known: Mapping[int, Known]) -> Candidate:
@@ -143,7 +142,8 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
     whole = replace(whole_excerpt(log, output), told_delays_s=told)
     choice, strangers = _with_strangers(_start(whole, known), log, y, known)
     whole = reduce(Excerpt.with_column, (column.values for column in strangers), whole)
-    selected = select(choice, known, named, log.samples, MOST_STATES // len(log.outputs))
+    cause = causes.likeliest(choice.best, log, y)
+    selected = select(choice, log, known, refuted=bool(cause.words))
     best, found = selected.best, _on_more(selected.best, whole)
     weighted = with_its_noise(found)
     if not found.regression.noise.chosen:
@@ -155,7 +155,7 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
     notes, warnings = [*_notes(output, whole, found.excerpt)], list[str]()
     for harmless, words in causes.of_strangers(choice.best, log, strangers, y):
         (notes if harmless else warnings).append(words)
-    cause = causes.likeliest(best if best.order else choice.best, log, y)
+    cause = causes.likeliest(best, log, y) if best.order else cause
     warnings += [cause.words] * bool(cause.words and cause.words not in warnings)
     warnings += [*causes.late_paths(best, log, y), *judge.warnings(y, selected.contradicted)]
     error = output.values - score.simulated

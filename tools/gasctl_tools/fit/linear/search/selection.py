@@ -23,8 +23,10 @@ from gasctl_tools.fit.linear.search.regression import Regression
 from gasctl_tools.fit.linear.search.scores import scored
 from gasctl_tools.fit.linear.search.state_space import state_spaces
 from gasctl_tools.fit.linear.search.structure import Choice
+from gasctl_tools.logs.log import Log
 
 DRIFT = 5, 1 / 30  # it is slower than so many of the output's memory, and this share of the log
+MOST_STATES = 150  # of all outputs; a block may have 200
 MUCH_WIDER = 2
 CLEARLY, FAR = 0.97, 0.85  # of the held-out error
 PARTS, SURELY = 24, 2.0  # over so many parts of the log, by so many standard errors
@@ -42,11 +44,10 @@ def _has_a_sign(found: Candidate) -> bool:
     return any(pair.gain.low * pair.gain.high > 0 for pair in pairs)
 
 
-def select(
-    choice: Choice, known: Mapping[int, Known], named: int, samples: int, most_states: int
-) -> Choice:
+def select(choice: Choice, log: Log, known: Mapping[int, Known], refuted: bool) -> Choice:
     """Return the model to use. A state-space model that is only likelier becomes a rival."""
     weighted, excerpt = choice.best, choice.best.excerpt
+    named, samples, most_states = len(log.inputs), log.samples, MOST_STATES // len(log.outputs)
     if not weighted.regression.noise.pole:
         return choice
     drift_s = max(DRIFT[0] * excerpt.memory_s, DRIFT[1] * excerpt.duration_s)
@@ -68,7 +69,7 @@ def select(
         flexible = [*state_spaces(even, slowest_s, known, named, most_states)]
     reweighted = (refine(weighted.regression, found.shapes, 1, 6) for found in flexible)
     likelier = [found.solution for found in reweighted if found.advantage(weighted) > 0]
-    refuted = bool(likelier) or weighted.inflation > CORRELATED or _surely_less(*errors)
+    refuted |= bool(likelier) or weighted.inflation > CORRELATED or _surely_less(*errors)
     best, least = even if close or (refuted and least < own) else weighted, min(least, own)
     for found in flexible:
         size = float(np.linalg.norm(error := held_out(found)))

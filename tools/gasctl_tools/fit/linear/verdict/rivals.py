@@ -12,7 +12,7 @@ from gasctl_tools.fit.linear.model import Estimate, Pair
 from gasctl_tools.fit.linear.search.regression import Solution
 from gasctl_tools.logs.log import Log
 
-UNSURE = 0.2  # of a step response
+UNSURE = 0.17  # of a step response
 SHORT = 1.5  # times the log, for a response of which it has seen about 93 %
 MINOR = 0.25  # of the output's largest effect; a smaller pair is judged against this
 
@@ -69,7 +69,11 @@ class Judge:
         if any(rival.integrates(j) != pair.integrating for rival in far):
             return "whether it integrates"
         gain = pair.gain
-        if gain.margin * (self.times_s[j][-1] / 2 if pair.integrating else 1) > self.bounds[j]:
+        unsure = gain.margin * (self.times_s[j][-1] / 2 if pair.integrating else 1) > self.bounds[j]
+        if pair.integrating and not self.minor[j]:  # a ramp may first have to undo a swell
+            soon_s = np.linspace(0, 3 * pair.settling_s, 200)
+            unsure |= gain.margin * _size(soon_s) > UNSURE * _size(pair.step(soon_s))
+        if unsure:
             what = "the sign of its gain" if gain.low * gain.high < 0 else "its gain"
             return f"{what}, which may be {gain.low:.3g} to {gain.high:.3g}"
         return "its form: another fits as well, and answers a step quite differently" * bool(far)
