@@ -104,3 +104,10 @@ def test_a_public_log_scores_about_as_well_as_published_for_n4sid(name, n4sid):
     if not PUBLIC.exists():
         pytest.skip(f"the public logs are not in {PUBLIC}")
     assert (public.own(name) > np.subtract(n4sid, 3)).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [690, 70100, 90017, 90283])
+def test_a_ramp_that_a_drift_or_a_swell_hides_is_found_or_doubted(seed):
+    outcome = judge(seed)
+    assert outcome.error <= 0.3 or outcome.warnings, outcome

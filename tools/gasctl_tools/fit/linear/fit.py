@@ -151,7 +151,8 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
     pairs = {j: pair for j, pair in pairs_of(weighted, found).items() if j < named}
     score = scored(whole, found, named, log.samples)
 
-    judge = rivals.Judge(log, pairs, selected.rivals, whole.duration_s)
+    coloured = bool(weighted.regression.noise.pole)
+    judge = rivals.Judge(log, pairs, selected.rivals, whole.duration_s, coloured)
     notes, warnings = [*_notes(output, whole, found.excerpt)], list[str]()
     for harmless, words in causes.of_strangers(choice.best, log, strangers, y):
         (notes if harmless else warnings).append(words)
@@ -170,6 +171,6 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
         notes=tuple(notes),
         covariance=_covariance(log, output, weighted, found),
         warnings=tuple(warnings),
-        coloured=bool(weighted.regression.noise.pole),
+        coloured=coloured,
         order=found.order,
     )

@@ -124,6 +124,10 @@ class _Search:
         known, present = self.known.get(drive, Known()), Candidate(rest, rest.at(own))
         start = own[0].start if own else self.freest
         found = [Candidate(rest, form) for form in forms(rest, drive, own, start, rich=True)]
+        if any(shape.integrating for shape in others) and len(own) == 1 and not own[0].damping:
+            # Beside a pair that integrates, a lag may well be the swell of another.
+            swell = replace(own[0], integrating=True, lead=True)
+            found.append(Candidate(rest, rest.best((swell,), 15)))
         if growing:
             best = min([present, *_ranked(found, known, drive)], key=_as_if_white)
             self.now = refine(self.now.regression, others + best.shapes)

@@ -30,7 +30,9 @@ class Judge:
         pairs: Mapping[int, Pair],
         rivals: Mapping[int, Sequence[Solution]],
         duration_s: float,
+        drifts: bool,
     ) -> None:
+        self.may_ramp = drifts and any(pair.integrating for pair in pairs.values())
         self.log, self.pairs, self.rivals, self.duration_s = log, pairs, rivals, duration_s
         self.times_s, self.steps = [], []
         for j in range(len(log.inputs)):
@@ -66,7 +68,8 @@ class Judge:
         if j not in self.pairs:
             return "whether it has an effect" * bool(far and self.pairs)
         pair = self.widened(j)
-        if any(rival.integrates(j) != pair.integrating for rival in far):
+        hidden = self.may_ramp and not pair.integrating  # the drift can hide a slow ramp
+        if hidden or any(rival.integrates(j) != pair.integrating for rival in far):
             return "whether it integrates"
         gain = pair.gain
         unsure = gain.margin * (self.times_s[j][-1] / 2 if pair.integrating else 1) > self.bounds[j]
