@@ -102,12 +102,13 @@ class OutputFit:
     notes: tuple[str, ...]
     covariance: Covariance | None = None  # if it has drives, and comes to rest
     warnings: tuple[str, ...] = ()
+    unfounded: bool = False  # it scores poorly, and rests on a drive that hardly moved
     coloured: bool = False  # what it leaves is more than white noise
     order: int = 0  # of a state-space model, whose pairs share their poles
 
     @property
     def usable(self) -> bool:
-        return bool(self.pairs) and self.held_out_score >= LEAST_SCORE
+        return bool(self.pairs) and self.held_out_score >= LEAST_SCORE and not self.unfounded
 
     @property
     def integrating(self) -> bool:

@@ -44,6 +44,8 @@ def flaw(fit: OutputFit, inputs: Sequence[Column]) -> str:
     """Say why an output could not be held even by itself, if that is so."""
     if not any(u.name in fit.pairs for u in inputs):
         return "no input has a significant effect on it"
+    if fit.unfounded:
+        return "its model scores poorly, and rests on an input that hardly moved"
     if not fit.usable:
         return "its model explains nothing of the held-out data"
     if not _can_hold([fit], inputs):

@@ -13,6 +13,7 @@ from gasctl_tools.fit.linear.pairing import pair
 from gasctl_tools.fit.linear.verdict.checks import check_fit, check_log, check_moves
 from gasctl_tools.fit.linear.verdict.stuck import without_stuck
 from gasctl_tools.fit.linear.verdict.trips import without_dropouts
+from gasctl_tools.fit.thresholds import GOOD_SCORE
 from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.workers import on_all_cores
 
@@ -53,7 +54,10 @@ def identify(log: Log, disturbances: int = 0, known: Knowledge | None = None) ->
     log, inputs = replace(sound, outputs=outputs), sound.inputs[:count]
     fits = dict(zip((output.name for output in outputs), fitted, strict=True))
     for drive in log.inputs:
-        warnings += check_moves(drive, fitted)
+        warnings += (scant := [*check_moves(drive, fitted)])
+        for name, fit in fits.items():
+            if scant and drive.name in fit.pairs and fit.held_out_score < GOOD_SCORE:
+                fits[name] = replace(fit, unfounded=fit.usable or fit.unfounded)
     for output in log.outputs:
         warnings += check_fit(log, output, fits[output.name])
     pairing, unheld = pair(fits, inputs)
