@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from gasctl.blocks.view import Symptom, View
+from gasctl.blocks.view import Symptom, View, entries
 from gasctl.core.image import Section
 from gasctl.core.status import FINISHED, PHASE_NAMES
 
@@ -20,15 +20,8 @@ class StepTestView(View):
     def read(self, section: Section, table: Mapping[str, Any]) -> None:
         super().read(section, table)
         self.read_inputs(section, section.part("inputs"))
-        inputs = table.get("inputs")
-        sizes = (
-            {n: own.get("max_step") for n, own in inputs.items() if isinstance(own, dict)}
-            if isinstance(inputs, dict)
-            else {}
-        )
-        self._max_steps = {
-            n: float(size) for n, size in sizes.items() if isinstance(size, int | float)
-        }
+        sizes = ((name, entry.get("max_step")) for name, entry in entries(table))
+        self._max_steps = {name: float(x) for name, x in sizes if isinstance(x, int | float)}
         signal, alarm = f"{self.name}.phase", f"step test {self.name}"
         self.symptoms.append(Symptom(signal, alarm, _abortion, "No step test is aborted"))
 

@@ -36,11 +36,11 @@ def positions(section: Section, name: str) -> list[int]:
     return list(section.integers(name, -1, -1, FULL_SCALE))
 
 
-def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+def entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     for key, inner in table.items():
         if isinstance(inner, dict):
             yield key, inner
-            yield from _entries(inner)
+            yield from entries(inner)
 
 
 class View:
@@ -78,7 +78,7 @@ class View:
 
     def read(self, section: Section, table: Mapping[str, Any]) -> None:
         """Take what is needed from the block's arrays, and from its table in the spec."""
-        for name, entry in _entries(table):
+        for name, entry in entries(table):
             self.follows |= {(name, key): v for key, v in entry.items() if isinstance(v, str)}
             ends = entry.get("range")
             if isinstance(ends, list) and [type(end) in (int, float) for end in ends] == [True] * 2:

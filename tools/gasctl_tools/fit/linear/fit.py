@@ -46,8 +46,8 @@ def _start(whole: Excerpt, known: Mapping[int, Known]) -> Candidate:
 
 def _with_strangers(
     start: Candidate, log: Log, y: str, known: dict[int, Known]
-) -> tuple[Choice, list[Column]]:
-    """Return the model, and the other columns and shifts that are drives of it.
+) -> tuple[Choice, list[Column], causes.Cause]:
+    """Return the model, the other columns and shifts in it, and the cause of what it leaves.
 
     That a shift is of first order is added to `known`.
     """
@@ -63,10 +63,14 @@ def _with_strangers(
         used = bool(drives) and min(drives) < named <= max(drives)
         if causal and used and other.best.advantage(alone.best) > -1:
             choice, strangers = other, [*columns.values()]
-    more, found = causes.disturbing(choice.best, log, y)
+    cause = causes.likeliest(choice.best, log, y)
+    more, found = causes.disturbing(choice.best, cause, log, y)
+    if not more:
+        return choice, strangers, cause
     for j, column in enumerate(more, named + len(strangers)):
         known[j] = Known(form="" if column.label else "first-order")
-    return choose(found, known) if more else choice, strangers + more
+    choice = choose(found, known)
+    return choice, strangers + more, causes.likeliest(choice.best, log, y)
 
 
 def _on_more(found: Candidate, whole: Excerpt) -> Candidate:
@@ -140,9 +144,8 @@ def fit_output(log: Log, output: Column, known: Mapping[int, Known] | None = Non
     known, named, y = dict(known or {}), len(log.inputs), output.name
     told = {j: own.longest_delay_s for j, own in known.items() if own.longest_delay_s < math.inf}
     whole = replace(whole_excerpt(log, output), told_delays_s=told)
-    choice, strangers = _with_strangers(_start(whole, known), log, y, known)
+    choice, strangers, cause = _with_strangers(_start(whole, known), log, y, known)
     whole = reduce(Excerpt.with_column, (column.values for column in strangers), whole)
-    cause = causes.likeliest(choice.best, log, y)
     selected = select(choice, log, known, refuted=bool(cause.words))
     best, found = selected.best, _on_more(selected.best, whole)
     weighted = with_its_noise(found)

@@ -66,14 +66,15 @@ def _suspects(found: Candidate, log: Log, y: str) -> Iterator[tuple[Cause, Excer
     excerpt, new = found.excerpt, len(found.excerpt.stretches[0].drives)
     for j, (u, values) in enumerate((drive.name, drive.values) for drive in log.inputs):
         own = tuple(replace(s, drive=new, start=RESTING) for s in found.shapes if s.drive == j)
+        if not own:
+            continue
         steps = np.mean(np.abs(np.diff(values[:: excerpt.factor])) < 0.02 * np.ptp(values)) > 0.7
-        for share in PLAYS if own and steps else ():  # the play of a restless drive is its slope
+        for share in PLAYS if steps else ():  # the play of a restless drive is its slope
             view = excerpt.with_drive(_play(s.drives[j], share) for s in excerpt.stretches)
             yield Cause(BACKLASH.format(y=y, u=u), drive=partial(_play, values, share)), view, own
-        if own:
-            view = excerpt.with_drive((s.drives[j] - values.mean()) ** 2 for s in excerpt.stretches)
-            yield Cause(CURVE.format(y=y, u=u)), view, own
-            yield Cause(FORM.format(y=y, u=u)), excerpt, (Survey(found.rest, j).best(False),)
+        view = excerpt.with_drive((s.drives[j] - values.mean()) ** 2 for s in excerpt.stretches)
+        yield Cause(CURVE.format(y=y, u=u)), view, own
+        yield Cause(FORM.format(y=y, u=u)), excerpt, (Survey(found.rest, j).best(False),)
     answers = (driven(excerpt, s, found.solution, len(log.inputs)) for s in excerpt.stretches)
     if new in (view := excerpt.with_drive((x - x.mean()) ** 2 for x in answers)).moving:
         yield Cause(CURVE.format(y=y, u=y)), view, (Survey(found.rest.on(view), new).best(False),)
@@ -99,14 +100,16 @@ def likeliest(found: Candidate, log: Log, y: str) -> Cause:
     return best
 
 
-def disturbing(found: Candidate, log: Log, y: str) -> tuple[list[Column], Candidate]:
+def disturbing(found: Candidate, cause: Cause, log: Log, y: str) -> tuple[list[Column], Candidate]:
     """Return each shift that explains more than any other cause, then any backlash, and the model.
 
-    These columns have no names. That of backlash has its warning as its label.
+    `cause` is the likeliest for `found`. The columns have no names, and that of backlash has its
+    warning as its label.
     """
     columns: list[Column] = []
     while len(columns) < MOST_SHIFTS:
-        cause, shifts = likeliest(found, log, y), [*with_a_shift(found, log.samples)]
+        cause = likeliest(found, log, y) if columns else cause
+        shifts = [*with_a_shift(found, log.samples)]
         gains = [other.advantage(found) for _, other in shifts]
         if max(gains, default=0) < cause.gained:
             if cause.drive and cause.model:
