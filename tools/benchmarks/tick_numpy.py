@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.block import MpcBlock
-from gasctl_tools.design.mpc.estimator import design_estimator
+from gasctl_tools.design.mpc.estimation.estimator import design_estimator
 from gasctl_tools.design.mpc.plan import design_plan
 from gasctl_tools.design.mpc.process import steady_gain
 from gasctl_tools.design.mpc.target import row_bounds, target_program

@@ -3,5 +3,5 @@ cdef class Controller:
     cdef readonly dict positions
     cdef readonly object signals
     cdef readonly double period_s
-    cdef list _observers, _trackers, _steppers, _sensors, _actuators
+    cdef list _observers, _trackers, _steppers, _sensors, _actuators, _announced
     cdef bint _started

@@ -8,6 +8,7 @@ cdef class Signals:
     cdef readonly Py_ssize_t count
     cdef readonly double[::1] values, low, high
     cdef readonly int[::1] bad
+    cdef readonly list announced
 
     cdef bint usable(self, Py_ssize_t signal) noexcept
 

@@ -7,7 +7,7 @@ at a limit does not show this.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from gasctl.blocks.active_limits import Inquiry
 from gasctl.core.mpc import Mpc
@@ -15,6 +15,7 @@ from gasctl.core.status import OPTIMAL
 
 if TYPE_CHECKING:
     from gasctl.blocks.mpc import MpcView
+    from gasctl.core.protocol import Layer
 
 # In a quantity's nearness, which is 1e-5 of its reach:
 NUDGE = 100.0
@@ -37,10 +38,9 @@ class Probe:
     """Finds the target of one block, with its limits as they are or nudged."""
 
     def __init__(self, view: MpcView, snapshot: list[float]) -> None:
-        assert isinstance(view.block, Mpc)
         self.controller, self.view, self.snapshot = view.controller, view, snapshot
-        self.block = view.block
-        self.controller.resume(snapshot)
+        self.block = self._resumed()
+        self.rest = view.rests[view.point]
         values, self.givens = self.controller.signals.values, self.block.givens.current()
         self.manual = {
             j: values[view.manual_values[j]] for j, at in enumerate(view.manual) if values[at] > 0.5
@@ -48,9 +48,15 @@ class Probe:
         self._disturbances = [values[at] for at in view.disturbances]
         self.targets = self.solve(Nudge("", {}))
 
+    def _resumed(self) -> Mpc:
+        """Return the model in charge. The signals are then in its units."""
+        self.controller.resume(self.snapshot)
+        self.controller.signals.announced.clear()
+        return cast(Mpc, cast("Layer", self.view.block).bare())
+
     def solve(self, nudge: Nudge) -> list[float]:
         """Return the target of each quantity, or nothing if a solve fails."""
-        self.controller.resume(self.snapshot)
+        self._resumed()
         signals = self.controller.signals
         if nudge.manual_value:
             signals.values[nudge.manual_value[0]] += nudge.manual_value[1]
@@ -65,19 +71,18 @@ class Probe:
         An integrator's target stays on its setpoint while it runs away, so its rate counts too.
         """
         view, inputs = self.view, len(self.view.moves)
-        miss = abs(self.givens[view.goals[q]] - targets[q]) / view.nearness[q]
-        if (i := q - inputs) < len(view.measurements) and view.integrates(i):
+        miss = abs(self.givens[view.goals[q]] - targets[q]) / self.rest.nearness[q]
+        if (i := q - inputs) < len(view.measurements) and self.rest.integrates(i):
             measured = [self.givens[given] for given in view.measured_givens]
             at_rest = [*targets[:inputs], *measured, *targets[inputs:]]
-            terms = zip(view.resting[i], at_rest, view.nominal, strict=False)
+            terms = zip(self.rest.resting[i], at_rest, self.rest.nominal, strict=False)
             rate = sum(factor * (value - nominal) for factor, value, nominal in terms)
             if near := self._near_rate(i):
                 miss += abs(rate - self._disturbances[i]) / near
         return miss
 
     def _near_rate(self, i: int) -> float:
-        view = self.view
-        return sum(abs(view.resting[i][j]) * view.nearness[j] for j in self._inputs())
+        return sum(abs(self.rest.resting[i][j]) * self.rest.nearness[j] for j in self._inputs())
 
     def _inputs(self) -> range:
         return range(len(self.view.moves))
@@ -87,9 +92,9 @@ class Probe:
         view, i = self.view, q - len(self.view.moves)
         if i >= len(view.measurements):
             return 0.0
-        if view.integrates(i) and (near := self._near_rate(i)):
-            return abs(view.resting[i][j]) / near
-        return abs(view.gains[i][j]) / view.nearness[q]
+        if self.rest.integrates(i) and (near := self._near_rate(i)):
+            return abs(self.rest.resting[i][j]) / near
+        return abs(self.rest.gains[i][j]) / self.rest.nearness[q]
 
     def _name(self, given: int) -> str:
         return self.controller.names[self.view.sources[given]]
@@ -98,16 +103,16 @@ class Probe:
         """Yield an easing of each limit that the target touches or has passed."""
         view = self.view
         for q, target in enumerate(self.targets):
-            step = NUDGE * view.nearness[q]
+            step = NUDGE * self.rest.nearness[q]
             for given, side in ((view.highs[q], 1), (view.lows[q], -1)):
-                touched = side * (self.givens[given] - target) <= view.nearness[q]
+                touched = side * (self.givens[given] - target) <= self.rest.nearness[q]
                 if q in self.manual:
                     yield self._by_hand(q, given, side * step, touched)
                 elif touched and view.sources[given] >= 0:
                     yield Nudge(self._name(given), {given: side * step})
         for j in self._inputs():
             flow = self.givens[given := view.flows[j]]
-            if flow > 0.0 and self.targets[j] <= flow + view.nearness[j]:
+            if flow > 0.0 and self.targets[j] <= flow + self.rest.nearness[j]:
                 yield Nudge(self._name(given), {given: -flow})
 
     def _by_hand(self, j: int, given: int, step: float, touched: bool) -> Nudge:
@@ -122,7 +127,7 @@ class Probe:
         for q in quantities:
             if (given := self.view.goals[q]) >= 0:
                 for side in (1, -1):
-                    yield Nudge(self._name(given), {given: side * NUDGE * self.view.nearness[q]})
+                    yield Nudge(self._name(given), {given: side * NUDGE * self.rest.nearness[q]})
 
     def concessions(self, quantities: Sequence[int]) -> Iterator[Nudge]:
         """Yield a shift of each goal all the way to its target."""
@@ -148,7 +153,10 @@ def explain(view: MpcView, inquiry: Inquiry) -> None:
     for q in aimed:
         if q in held:
             short = probe.givens[view.goals[q]] - probe.targets[q]
-            inquiry.reached[view.flags[q]] = (probe.targets[q], 1 if short > 0 else -1)
+            inquiry.reached[view.flags[q]] = (
+                inquiry.values[view.targets[q]],
+                1 if short > 0 else -1,
+            )
         causes = [*own.get(q, ()), *_from_below(inquiry, probe, q)]
         inquiry.note(view.flags[q], outputs.get(q, -1), causes)
 
@@ -158,7 +166,8 @@ def _from_below(inquiry: Inquiry, probe: Probe, q: int) -> Iterator[str]:
     for j, flag in enumerate(probe.view.below):
         if flag in inquiry.reached:
             reach, barred = inquiry.reached[flag]
-            if barred * (probe.targets[j] - reach) * probe.effect(j, q) > UNFOLLOWED:
+            needed = inquiry.values[probe.view.targets[j]]  # in the plant's units, as `reach` is
+            if barred * (needed - reach) * probe.effect(j, q) > UNFOLLOWED:
                 yield from inquiry.causes[flag]
 
 

@@ -57,6 +57,7 @@ class View:
     measurements: Sequence[int] = ()
     estimates: Sequence[int] = ()
     sums: Sequence[int] = ()
+    analysers: Mapping[str, float] = {}  # the usual seconds between the samples of each
 
     def __init__(self, name: str, controller: Controller) -> None:
         self.name = name

@@ -1,4 +1,4 @@
-"""`status`, `set`, `mode` and `ack`: they talk to a running gasctl."""
+"""`status`, `set`, `withdraw`, `mode` and `ack`: they talk to a running gasctl."""
 
 from __future__ import annotations
 
@@ -60,6 +60,15 @@ def _variable_rows(variables: Message, signals: Message) -> Iterator[list[str]]:
             note = f"applied {figure(value(row['actual']))}{note and ', ' + note}"
         elif value(name) is None and f"{name}.estimate" in signals:
             note = f"estimated {figure(value(f'{name}.estimate'))}"
+        working, waited_s = value(f"{name}.working_setpoint"), value(f"{name}.waited_s")
+        notes = [note] * bool(note)
+        if working is not None and working != value(row["setpoint"]):
+            notes.append(f"ramping, now at {figure(working)}")
+        if waited_s is not None and value(name) is not None:
+            notes.append(
+                f"sampled {waited_s:g} s ago, estimated {figure(value(f'{name}.estimate'))}"
+            )
+        note = "; ".join(notes)
         settings = (figure(value(row[key]), "") for key in ("setpoint", "min", "max"))
         yield [name, figure(value(name), "bad"), signals[name]["unit"], *settings, note]
 
@@ -77,6 +86,8 @@ def status(args: argparse.Namespace) -> int:
         print("a new image and board are on trial")
     for headline in reply["headlines"]:
         print(headline)
+    for change in reply["announced"]:
+        print(f"announced: {change['name']} {figure(change['value'])} in {change['in_s']:.0f} s")
     for name, alarm in reply["alarms"].items():
         seen = ", acknowledged" if alarm["acknowledged"] else ""
         print(f"ALARM {name}: {alarm['cause']} (for {alarm['for_s']:g} s{seen})")
@@ -113,9 +124,31 @@ def _pairs(words: list[str]) -> dict[str, float]:
 
 def set_values(args: argparse.Namespace) -> int:
     values = _pairs(args.pairs)
+    if args.in_s:
+        if not 0 < args.in_s < math.inf:
+            raise InputError(f"--in: {args.in_s:g} is no time ahead. Give it in seconds.")
+        reply = _answer(args.state, command="announce", values=values, in_s=args.in_s)
+        for name, value in values.items() if "failed" not in reply else ():
+            print(f"{name}: {figure(value)} in {args.in_s:g} s")
+        return _exit_status(reply)
     reply = _answer(args.state, command="set", values=values)
     for name, before in reply.get("before", {}).items():
-        print(f"{name}: {figure(before)} -> {figure(values[name])}")
+        print(f"{name}: {figure(before, 'none')} -> {figure(values[name])}")
+    return _exit_status(reply)
+
+
+def withdraw(args: argparse.Namespace) -> int:
+    reply = _answer(args.state, command="status")
+    if "failed" in reply:
+        return 1
+    listed = list(dict.fromkeys(change["name"] for change in reply["announced"]))
+    for name in args.names:
+        if name not in listed:
+            remedy = nearest(name, listed) if listed else "Nothing is announced at present."
+            raise InputError(f"{name}: no change of this is announced. {remedy}")
+    reply = _answer(args.state, command="withdraw", names=args.names or listed)
+    if "failed" not in reply:
+        print(f"withdrawn: {', '.join(args.names or listed) or 'nothing'}")
     return _exit_status(reply)
 
 

@@ -96,6 +96,12 @@ def register(commands: Commands) -> None:
 
     add = with_state("set", "change settings", _lazily("operate", "set_values")).add_argument
     add("pairs", nargs="+", metavar="NAME VALUE", help="or NAME=VALUE; all are taken, or none")
+    about = "announce them so many seconds ahead, so that the plan moves in advance"
+    add("--in", dest="in_s", type=float, default=0.0, metavar="S", help=about)
+
+    about = "take back announced changes"
+    add = with_state("withdraw", about, _lazily("operate", "withdraw")).add_argument
+    add("names", nargs="*", metavar="NAME", help="by default, all")
 
     add = with_state("mode", "show or change the mode", _lazily("operate", "mode")).add_argument
     add("mode", nargs="?", choices=("monitor", "auto", "fallback"))

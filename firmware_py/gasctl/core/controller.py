@@ -7,6 +7,7 @@ from gasctl.core.signals import ACTUATOR, DEMAND, DISTURBANCE, MEASUREMENT, SETT
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping, Sequence
+    from types import ModuleType
 
     from gasctl.core.protocol import Block
 
@@ -37,7 +38,7 @@ def as_number(name: str, value: "float | None") -> float:
 
 
 class Controller:
-    """The controller of an image. `period_s`, `get`, `set` and `step` are public."""
+    """The controller of an image. `period_s`, `get`, `set`, `withdraw` and `step` are public."""
 
     def __init__(self, image: Image) -> None:
         root = Section(image, "")
@@ -79,6 +80,7 @@ class Controller:
         self._sensors = self.named(MEASUREMENT, DISTURBANCE)
         self._actuators = self.named(ACTUATOR)
         self._started = False
+        self._announced = self.signals.announced
 
     def named(self, *roles: str) -> "list[str]":
         """Return the names of the signals that have one of the roles."""
@@ -89,6 +91,8 @@ class Controller:
 
         When tracking, moves start from the applied inputs rather than from the last moves.
         """
+        if self._announced:
+            self._agenda().fall_due(self)
         for observe in self._observers:
             observe()
         if tracking or not self._started:
@@ -97,6 +101,11 @@ class Controller:
         self._started = True
         for step in self._steppers:
             step()
+        if self._announced:
+            self._agenda().count_down(self)
+
+    def _agenda(self) -> "ModuleType":
+        return __import__("gasctl.core.agenda", None, None, ["announce"])
 
     def restrict(self, blocks: "Sequence[Block]", after_observing: "Callable[[], None]") -> None:
         """Have ticks run only these blocks, with a call between observing and stepping.
@@ -122,13 +131,15 @@ class Controller:
         saved = list(self.signals.values) + list(self.signals.bad) + [self._started]
         for block in self.blocks:
             saved += block.save()
+        for change in self._announced:
+            saved += list(change)
         return saved
 
     def checkpoint(self) -> "list[float]":
         """Return what `resume` needs to give the same bits from here on.
 
         It resumes from that itself. So the solvers' working sets need not be stored, and
-        no stored number is ever used as an index.
+        no stored number is used as an index unchecked.
         """
         saved = self.snapshot()
         self.resume(saved)
@@ -138,8 +149,10 @@ class Controller:
         """Go on from a checkpoint of the same image."""
         count = self.signals.count
         sizes = [len(block.save()) for block in self.blocks]
-        if len(saved) != 2 * count + 1 + sum(sizes):
+        end = 2 * count + 1 + sum(sizes)
+        if len(saved) < end:
             raise ValueError("the checkpoint is of another image")
+        self._announced[:] = self._agenda().restored(self, saved[end:]) if saved[end:] else []
         for i in range(count):
             self.signals.values[i] = saved[i]
             self.signals.bad[i] = saved[count + i] != 0
@@ -172,9 +185,21 @@ class Controller:
         """Return the largest move of each input in one period."""
         return {self.names[at]: step for block in self.blocks for at, step in block.step_limits()}
 
-    def set(self, name: str, value: float) -> None:
-        """Change a setpoint, a limit or another setting from the next step on."""
-        self.set_together({name: value})
+    def set(self, name: str, value: float, in_s: float = 0.0) -> None:
+        """Change a setpoint, a limit or another setting from the next step on.
+
+        With `in_s`, announce that it changes so many seconds after the next step. The plan then
+        moves in advance. A measured disturbance can be announced too.
+        """
+        if in_s == 0 and not self._announced:
+            self.set_together({name: value})
+        else:
+            self._agenda().announce(self, name, as_number(name, value), as_number("in_s", in_s))
+
+    def withdraw(self, name: str) -> None:
+        """Take back every announced change of a signal."""
+        self._require(name, self.positions, "a signal")
+        self._agenda().withdraw(self, name)
 
     def set_together(self, settings: "Mapping[str, float]") -> None:
         """Change several settings, or none of them if one is refused."""

@@ -23,3 +23,13 @@ class Block(Protocol):
 
     def step_limits(self) -> list[tuple[int, float]]:
         """Return each input's signal and its largest move in one period."""
+
+
+class Layer(Block, Protocol):
+    """An `mpc` block, or what lies around one."""
+
+    def bare(self) -> Block:
+        """Return the innermost block in charge, and leave the signals in its units.
+
+        This is for a copy that is resumed from a snapshot before it is used again.
+        """

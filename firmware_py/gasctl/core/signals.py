@@ -25,6 +25,8 @@ class Signals:
         self.low = section.bounds("low", count)
         self.high = section.bounds("high", count)
         self.bad = integers(count)
+        # Changes to come, the earliest first: in so many ticks, this signal gets this value.
+        self.announced: "list[tuple[int, int, float]]" = []
 
     def usable(self, signal: int) -> bool:
         """Say whether a signal is good and finite."""

@@ -74,6 +74,8 @@ def unusual_safe_values(controller: Controller, board: Board) -> Iterator[str]:
 def warnings_of(controller: Controller, board: Board) -> Iterator[str]:
     """Yield a warning for what a board that fits may still have wrong."""
     yield from unusual_safe_values(controller, board)
+    for name in (name for name in builtins.analysers(controller) if name not in board.reads):
+        yield f"{board.place.file}: {name} is not wired. Enter it with `gasctl set {name} VALUE`."
     if controller.named(ACTUATOR) and builtins.HEARTBEAT not in board.writes:
         yield f"{board.place.file}: without a heartbeat, a PLC cannot tell that gasctl has died."
     for bus in board.buses.values() if builtins.HEARTBEAT in board.writes else ():
@@ -89,13 +91,14 @@ def check_fit(controller: Controller, board: Board) -> None:
     """Refuse a board that leaves out what the image needs, or wires what it does not have."""
     sensors, actuators = builtins.sensors(controller), controller.named(ACTUATOR)
     switches = builtins.switches(controller)
+    entered = [n for n in builtins.analysers(controller) if f"{n}.sample" not in board.reads]
     feedbacks = [point.feedback for point in board.writes.values() if point.feedback]
     tables = (
         (
             "read",
             board.reads,
             [*sensors, *controller.named(SETTING), *switches, *feedbacks, *builtins.FROM_PLC],
-            sensors,
+            [name for name in sensors if name not in entered],
         ),
         (
             "write",

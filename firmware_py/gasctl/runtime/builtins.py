@@ -26,6 +26,11 @@ def sensors(controller: Controller) -> list[str]:
     return controller.named(MEASUREMENT, DISTURBANCE)
 
 
+def analysers(controller: Controller) -> list[str]:
+    """Return the sensors that come in samples. An operator enters those that are not wired."""
+    return [name for name in sensors(controller) if f"{name}.sample" in controller.positions]
+
+
 def reports(controller: Controller) -> list[str]:
     """Return the signals that the runtime writes."""
     watched = (*sensors(controller), *controller.named(ACTUATOR))

@@ -5,14 +5,15 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from gasctl.record.recorder import Recorder
 from gasctl.record.schema import Event
-from gasctl.runtime.state import State
+from gasctl.runtime.state import Announced, State
 
 BUS = "bus"  # the source of what a PLC does
+URGENT = ("mode", "ack", "update", "announce", "withdraw")  # kinds of event
 
 log = logging.getLogger("gasctl")
 
@@ -27,7 +28,7 @@ class Journal:
 
     def note(self, kind: str, name: str, source: str = "", old: str = "", new: str = "") -> None:
         if self.recorder:
-            urgent = kind in ("mode", "ack", "update") or (kind == "set" and source != BUS)
+            urgent = kind in URGENT or (kind == "set" and source != BUS)
             self.recorder.event(Event(time.time(), kind, name, source, old, new), urgent)
 
     def alarm_raised(self, name: str, cause: str) -> None:
@@ -52,6 +53,10 @@ class Journal:
     def keep_settings(self, settings: Mapping[str, float]) -> None:
         if self.state:
             self.state.keep(settings=dict(settings))
+
+    def keep_announced(self, changes: Iterable[Announced]) -> None:
+        if self.state:
+            self.state.keep(announced=tuple(changes))
 
     def keep_shed(self, cause: str, safe_due: bool) -> None:
         """Latch fallback, or release it with an empty cause."""

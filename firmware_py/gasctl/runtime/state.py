@@ -1,6 +1,7 @@
 """Saves what must outlast a restart, and locks the state folder against a second `run`.
 
-`settings.json` holds the operator's settings. The latch is a file of its own, `shed`, which
+`settings.json` holds the operator's settings. `announced.json` holds the
+changes to come. The latch is a file of its own, `shed`, which
 counts even if it is empty, so that a full disk cannot lose it. `safe-due` lies beside it until
 the safe values have been written. `last-auto.json` lets a restart resume auto.
 """
@@ -14,7 +15,7 @@ import threading
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gasctl import config
 from gasctl.config import Place, Table
@@ -23,8 +24,19 @@ from gasctl.files import sync_folder, write_files
 
 FORMAT = 1
 SETTINGS, SHED, SAFE_DUE, LOCK = "settings.json", "shed", "safe-due", "lock"
-LAST_AUTO = "last-auto.json"
+LAST_AUTO, ANNOUNCED = "last-auto.json", "announced.json"
 RETRY_S = SLOW_S = 5.0
+
+
+class Announced(NamedTuple):
+    """A change to come."""
+
+    name: str
+    value: float
+    time: float  # when it is due, in seconds since 1970
+    ahead_s: float  # how long before that it was announced
+    source: str
+    made: bool  # by gasctl; else it is only expected of the plant
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,7 @@ class Saved:
     shed: str = ""  # why, while fallback is latched
     safe_due: bool = False
     last_auto: str = ""  # the text of that file, while there should be one
+    announced: tuple[Announced, ...] = ()
 
 
 def read_saved(path: Path, newest_format: int, remedy: str) -> Table:
@@ -55,6 +68,21 @@ def read_settings(folder: Path) -> dict[str, float]:
     )
     settings = root.only("format", "settings").table("settings")
     return {name: settings.number(name) for name in settings}
+
+
+def read_announced(folder: Path) -> tuple[Announced, ...]:
+    root = read_saved(folder / ANNOUNCED, FORMAT, "Remove it to forget what was announced.")
+    return tuple(
+        Announced(
+            table.only(*Announced._fields).text("name"),
+            table.number("value"),
+            table.number("time"),
+            table.number("ahead_s"),
+            table.text("source"),
+            table.flag("made", True),
+        )
+        for table in root.only("format", "changes").tables("changes", 1000)
+    )
 
 
 def try_lock(folder: Path, name: str = LOCK) -> int | None:
@@ -97,7 +125,11 @@ class State:
         if (folder / LAST_AUTO).exists():
             last_auto = (folder / LAST_AUTO).read_text("utf-8", "replace")[:500] or "damaged"
         self.saved = self._wanted = Saved(
-            read_settings(folder), shed, (folder / SAFE_DUE).exists(), last_auto
+            read_settings(folder),
+            shed,
+            (folder / SAFE_DUE).exists(),
+            last_auto,
+            read_announced(folder),
         )
         self._asked = 0.0
         self._failure = ""
@@ -162,6 +194,10 @@ class State:
         if wanted.settings != self.saved.settings:
             text = json.dumps({"format": FORMAT, "settings": wanted.settings}, indent=2) + "\n"
             write_files({self.folder / SETTINGS: text.encode()})
+            sync_folder(self.folder)
+        if wanted.announced != self.saved.announced:  # after the settings that they have become
+            items = {"format": FORMAT, "changes": [one._asdict() for one in wanted.announced]}
+            write_files({self.folder / ANNOUNCED: (json.dumps(items, indent=2) + "\n").encode()})
             sync_folder(self.folder)
         if wanted.last_auto not in ("", self.saved.last_auto):
             write_files({self.folder / LAST_AUTO: wanted.last_auto.encode()})

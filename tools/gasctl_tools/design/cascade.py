@@ -35,8 +35,8 @@ def demands(spec: Spec) -> dict[str, float]:
 def tune_blocks(spec: Spec, effort: float = 1.0) -> None:
     """Fill in what the `mpc` blocks leave out, from the lowest up."""
     for block in reversed(spec.mpc_blocks):
-        if block.spec.unset:
-            block.spec = tune(block.spec, below(spec, block), demands(spec), effort)
+        lower = below(spec, block)
+        block.specs = [tune(x, lower, demands(spec), effort) if x.unset else x for x in block.specs]
 
 
 def cases_of(spec: Spec, block: Block) -> list[Case]:

@@ -80,6 +80,7 @@ def _test_vectors(kalman: Filter, state_reach: Matrix) -> Arrays:
         innovation = measured - kalman.c @ state
         fullest = max(fullest, *np.abs(innovation) / unit_for(kalman.output_reach) / FULL_SCALE)
         states.append(state := state + kalman.gain @ innovation)
+        fullest = max(fullest, *np.abs(state) / unit_for(state_reach) / FULL_SCALE)
     shrink = 1.0 if fullest == 1 else 0.5 / fullest  # a fast filter overshoots such wild readings
     return {
         "vectors": TEST_TICKS,

@@ -19,7 +19,7 @@ def spec_of(image: Image) -> Spec:
     tunings = Table(image.header, Place(image.source)).table("tuning")
     for block in spec.mpc_blocks:
         block.adopt(tunings.table(block.name))
-        if block.spec.unset:
+        if any(point.unset for point in block.specs):
             raise image.damaged("tuning", "is not whole")
     return spec
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from gasctl_tools.arrays import doubles
@@ -11,10 +13,16 @@ from gasctl_tools.design.variables import Bounded, Variable
 
 
 class LiveValues:
-    """Each method returns the position of a given, and adds it when first asked."""
+    """Each method returns the position of a given, and adds it when first asked.
 
-    def __init__(self, signals: SignalTable) -> None:
-        self._signals = signals
+    `curves` has the effect of each signal that the block does not see as it is.
+    """
+
+    def __init__(
+        self, signals: SignalTable, curves: Mapping[str, Callable[[float], float]] = {}
+    ) -> None:
+        self._curves = curves
+        self.signals = signals
         self._positions: dict[tuple[int, float, float, float], int] = {}
 
     @property
@@ -29,17 +37,18 @@ class LiveValues:
         return self._find(-1, value, value, value)
 
     def measured(self, disturbance: Variable) -> int:
-        source = self._signals.position(disturbance.name)
+        source = self.signals.position(disturbance.name)
         return self._find(source, disturbance.nominal, -np.inf, np.inf)
 
     def signal(self, name: str, allowed: tuple[float, float]) -> int:
-        first = min(max(self._signals.signals[name].value, allowed[0]), allowed[1])
-        return self._find(self._signals.position(name), first, *allowed)
+        value = self._curves.get(name, float)(self.signals.signals[name].value)
+        first = min(max(value, allowed[0]), allowed[1])
+        return self._find(self.signals.position(name), first, *allowed)
 
     def setting(self, variable: Variable, key: str, absent: float = 0.0) -> int:
         if key not in variable.givens:
             return self.constant(absent)
-        return self.signal(variable.source(key), variable.settable)
+        return self.signal(variable.followed(key), variable.allowed(key))
 
     def bounds(self, quantity: Bounded) -> tuple[int, int]:
         return self.setting(quantity, "min", -np.inf), self.setting(quantity, "max", np.inf)

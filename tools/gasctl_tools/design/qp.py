@@ -97,7 +97,13 @@ def compliance(h: Matrix, a: Matrix) -> Matrix:
     return doubles(np.sum((whitening(h) @ a.T) ** 2, axis=0))
 
 
-def _by_columns(matrix: Matrix) -> Arrays:
+def row_scales(program: Program) -> Matrix:
+    """Return the factor on each row in the solver."""
+    size = np.sqrt(compliance(program.h, program.a) + program.softness)
+    return doubles(1 / np.where(size > 0, size, 1.0))
+
+
+def by_columns(matrix: Matrix) -> Arrays:
     """Return the arrays of a gasctl.core.matrix.Matrix.
 
     A column that is nearly full counts as full, so that the core can take it with others.
@@ -152,10 +158,10 @@ def gram_of(program: Program) -> Gram:
 def _primal(program: Program, scale: Matrix) -> Arrays:
     whole = gram_of(replace(program, result=np.eye(len(program.h), program.result.shape[1])))
     return {
-        "theta_x": _by_columns(whole.theta_result),
-        "pull_x": _by_columns(whole.pull_result),
-        "x_rows": _by_columns(program.a * scale[:, None]),
-        "theta_rows": _by_columns(program.e * scale[:, None]),
+        "theta_x": by_columns(whole.theta_result),
+        "pull_x": by_columns(whole.pull_result),
+        "x_rows": by_columns(program.a * scale[:, None]),
+        "theta_rows": by_columns(program.e * scale[:, None]),
     }
 
 
@@ -170,10 +176,10 @@ def gram_form(program: Program, checked: bool = False) -> Arrays:
         "results": len(program.result),
         "capacity": min(rows, variables + int(np.count_nonzero(program.softness))),
         "max_iterations": min(MAX_ITERATIONS, 100 + 10 * rows),
-        "theta_rows": _by_columns(gram.theta_rows),
-        "pull_rows": _by_columns(-gram.gram),
-        "theta_result": _by_columns(gram.theta_result),
-        "pull_result": _by_columns(gram.pull_result),
+        "theta_rows": by_columns(gram.theta_rows),
+        "pull_rows": by_columns(-gram.gram),
+        "theta_result": by_columns(gram.theta_result),
+        "pull_result": by_columns(gram.pull_result),
         "scale": gram.scale,
         "softness": gram.softness,
         "lower": gram.lower,

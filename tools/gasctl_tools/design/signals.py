@@ -50,8 +50,8 @@ def settings_of(variable: Variable) -> Iterator[Signal]:
     """Yield a setting for each of a variable's keys that is a number and can change."""
     for key, value in variable.givens.items():
         if not isinstance(value, str):
-            name = variable.source(key)
-            yield Signal(name, variable.place, SETTING, variable.unit, "", value, variable.settable)
+            name, unit = variable.source(key), variable.unit_of(key)
+            yield Signal(name, variable.place, SETTING, unit, "", value, variable.allowed(key))
 
 
 @dataclass(frozen=True)

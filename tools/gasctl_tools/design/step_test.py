@@ -11,7 +11,7 @@ import numpy as np
 from gasctl.config import Table
 from gasctl.core.image import Section
 from gasctl.core.signals import MEASUREMENT
-from gasctl.core.step_test import MAX_HOLD_TICKS, MAX_HOLDS
+from gasctl.core.step_test.block import MAX_HOLD_TICKS, MAX_HOLDS
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.container import Arrays, integers

@@ -48,7 +48,7 @@ def summarise(image: Image) -> str:
         lines += [f"  {line}" for line in verdict_on(spec, block).lines()]
         for part in block.describe(spec.signals, Section(image, f"block/{block.name}/")):
             if isinstance(part, str):
-                lines.append(f"  {part}")
+                lines.append(f"  {part}".rstrip())
             elif part.variables:
                 lines += ["", _table(part)]
     for block in (block for block in spec.mpc_blocks if block.left_out):

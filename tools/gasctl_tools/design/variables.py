@@ -9,6 +9,7 @@ from gasctl.config import Place
 
 # A number, which the operator may change; or the name of a signal to follow; or absent.
 Given: TypeAlias = float | str | None
+PRICES = (-1e12, 1e12)
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,17 @@ class Variable:
         """Return the signal that supplies a key: the one that it names, or its own setting."""
         value = self.givens[key]
         return value if isinstance(value, str) else f"{self.name}.{key}"
+
+    def followed(self, key: str) -> str:
+        """Return the signal that the block works with for a key. A ramp may lie between."""
+        return self.source(key)
+
+    def allowed(self, key: str) -> tuple[float, float]:
+        """Return the range within which a key may be set."""
+        return PRICES if key == "price" else self.settable
+
+    def unit_of(self, key: str) -> str:
+        return f"per {self.unit or 'unit'}" if key == "price" else self.unit
 
 
 @dataclass(frozen=True)

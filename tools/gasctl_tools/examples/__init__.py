@@ -36,6 +36,7 @@ EXAMPLES = {
     "downdraft": Example(
         "a soft sensor: the gas of a moving bed from one thermocouple", "downdraft-plc"
     ),
+    "dryer": Example("an analyser, a price, a valve's curve and announced changes", "dryer-plc"),
     "gasifier": Example(
         "dual fluidized bed, MPC II: a two-hour horizon",
         "gasifier-plc",
@@ -57,6 +58,7 @@ EXAMPLES = {
     "metc-pressure": Example("its pressure: split range, letdown, cascade", "metc-pressure-plc"),
     "metc-two-by-two": Example("its two-by-two case under PID, DMC and QDMC", "two-by-two-plc"),
     "step-test": Example("a step test: the start for a plant without a model", "step-test-plc"),
+    "stirred-tank": Example("an unstable reactor under a schedule of models", "stirred-tank-plc"),
     "tank": Example("one level, as explicit MPC: the plan is a table", "tank-plc"),
     "two-by-two": Example("transfer functions, with weights chosen by hand", "two-by-two-plc"),
     "two-by-two-auto": Example(

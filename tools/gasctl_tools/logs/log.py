@@ -21,6 +21,7 @@ class Column:
     unit: str
     values: Matrix
     limits: Mapping[str, float] = field(default_factory=dict)  # as a step test had them, by key
+    sample_s: float = 0.0  # between an analyser's samples; 0 for any other column
 
 
 @dataclass(frozen=True)

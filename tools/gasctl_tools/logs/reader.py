@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from gasctl.config import Place
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.logs.cleaning.grid import Grid, grid_of, period_of
-from gasctl_tools.logs.cleaning.repeats import find_repeats, warning_of
+from gasctl_tools.logs.cleaning.repeats import find_repeats, update_interval, warning_of
 from gasctl_tools.logs.cleaning.runs import in_runs, timeline_of
 from gasctl_tools.logs.columns import read_table
 from gasctl_tools.logs.limits import MAX_FILES, most_rows
@@ -30,6 +30,7 @@ class _File:
     table: Table
     grid: Grid
     notes: Notes
+    sample_s: dict[str, float] = field(default_factory=dict)  # of the outputs that are held
 
     def times(self) -> Times:
         """Return the time of each sample."""
@@ -51,6 +52,8 @@ class _File:
             for repeats in find_repeats(values, drives) if rows.size else ():
                 warnings.append(warning_of(name, repeats, values, places * self.grid.period_s))
                 self.notes.add(f"Left out {len(repeats.rows):,} {repeats.kind} readings of {name}.")
+                if repeats.kind == "held":
+                    self.sample_s[name] = update_interval(values, places * self.grid.period_s)
                 series.values[rows[repeats.rows]] = np.nan
                 thaws |= {math.ceil(places[row]) for row in repeats.thaws(drives)}
         return warnings, thaws
@@ -103,7 +106,11 @@ def _columns(files: Sequence[_File], side: int, kept: Mask) -> tuple[Column, ...
         name, text = own[0].heading.name, own[0].label or own[0].heading.text
         joined = joined if kept.all() else joined[kept]
         if side != OTHER or np.ptp(joined) > 0:
-            columns.append(Column(name, "" if text == name else text, unit, joined, own[-1].limits))
+            label, sample_s = (
+                "" if text == name else text,
+                max(f.sample_s.get(name, 0) for f in files),
+            )
+            columns.append(Column(name, label, unit, joined, own[-1].limits, sample_s))
     return tuple(columns)
 
 

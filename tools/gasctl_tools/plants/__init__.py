@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from gasctl.config import Table
-from gasctl_tools.plants import cfb, circulation, dfb, downdraft, pressure, updraft
+from gasctl_tools.plants import cfb, circulation, dfb, downdraft, pressure, stirred_tank, updraft
 from gasctl_tools.plants.interface import Equations, Plant
 
 # For a scenario to run against.
@@ -16,7 +16,11 @@ PLANTS: dict[str, Callable[[], Plant]] = {
     "dfb": dfb.DualFluidizedBed,
     "downdraft": downdraft.Downdraft,
     "metc-pressure": pressure.PressureLoops,
+    "stirred-tank": stirred_tank.StirredTank,
     "updraft": updraft.UpdraftGasifier,
 }
 # For a spec to linearise, given its changes to the parameters.
-EQUATIONS: dict[str, Callable[[Table], Equations]] = {"dfb": dfb.reactor_equations}
+EQUATIONS: dict[str, Callable[[Table], Equations]] = {
+    "dfb": dfb.reactor_equations,
+    "stirred-tank": stirred_tank.equations,
+}

@@ -79,7 +79,7 @@ def _responses(case: Case, found: Margins, salt: str) -> Iterator[Chart]:
         output, scale = case.outputs[i], case.scales[i]
         busiest, j = int(np.abs(loop.aim[:, :, column]).max(axis=0).argmax()), worst[column]
         mover, item = case.inputs[busiest], case.inputs[j]
-        goal = "limit" if output is case.limited else "setpoint"
+        goal = "limit" if any(output is item for item in case.limited) else "setpoint"
         step = f"after a step of 1 in the {goal} of {output.name}"
         load = f"after a load of {words.short(LOAD * item.width)} {item.unit} on {item.name}"
         charts = [

@@ -11,7 +11,6 @@ from gasctl.core.mpc.target cimport Target
 cdef int OPTIMAL
 
 
-@cython.final
 cdef class Mpc:
     cdef Signals signals
     cdef readonly LiveValues givens
@@ -22,13 +21,14 @@ cdef class Mpc:
     cdef Explicit explicit
     cdef readonly Solver plan
     cdef Solver usual_plan, loose_plan
-    cdef Py_ssize_t inputs, outputs, model_states, quantities, limits, sum_count
+    cdef readonly Py_ssize_t inputs
+    cdef Py_ssize_t outputs, model_states, quantities, limits, sum_count
     cdef Py_ssize_t status_signal, saturation_signal, region_signal
-    cdef int[::1] memory_drive, memory_age, row_start, pulled
+    cdef int[::1] memory_drive, memory_age, row_start, pulled, step_rows
     cdef int[::1] move_signals, applied_signals, below_signals, target_signals, flag_signals
     cdef int[::1] sum_signals, achieved_signals, report_signals
     cdef int[::1] low_givens, high_givens, goal_givens, disturbance_givens
-    cdef double[::1] steps_taken, max_step, nearness, sum_terms, aim, sums
+    cdef double[::1] steps_taken, rise, fall, nearness, sum_terms, aim, sums
 
     @cython.locals(j=Py_ssize_t, k=Py_ssize_t, applied=Py_ssize_t, given=Py_ssize_t, achieved=double)
     cpdef void observe(self) noexcept
@@ -43,8 +43,17 @@ cdef class Mpc:
     @cython.locals(j=Py_ssize_t, k=Py_ssize_t, row=Py_ssize_t, width=Py_ssize_t, tied=bint)
     cdef void release_ratios(self) noexcept
 
-    @cython.locals(j=Py_ssize_t, status=int, last=double, move=double)
+    @cython.locals(j=Py_ssize_t, status=int, last=double)
     cpdef void step(self) noexcept
+
+    @cython.locals(step=double)
+    cdef void make(self, Py_ssize_t j, double last, double move) noexcept
+
+    @cython.locals(k=Py_ssize_t, first=Py_ssize_t, end=Py_ssize_t, ticks=double, taken=double)
+    cdef void limit_steps(self, Py_ssize_t j, double fall, double rise) noexcept
+
+    @cython.locals(j=Py_ssize_t)
+    cdef void stand_by(self) noexcept
 
     @cython.locals(usual=bint, stored=bint)
     cdef int solve_plan(self) noexcept
@@ -66,6 +75,6 @@ cdef class Mpc:
                    past=double)
     cdef void pose_plan(self) noexcept
 
-    @cython.locals(q=Py_ssize_t, row=Py_ssize_t, low=double, high=double, last=double, travel=double,
-                   first=Py_ssize_t, end=Py_ssize_t, usual=bint)
+    @cython.locals(q=Py_ssize_t, row=Py_ssize_t, low=double, high=double, last=double,
+                   lowest=double, highest=double, first=Py_ssize_t, end=Py_ssize_t, usual=bint)
     cdef void bound_plan(self) noexcept

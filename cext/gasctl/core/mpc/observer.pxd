@@ -4,7 +4,6 @@ from gasctl.core.kalman cimport Kalman
 from gasctl.core.signals cimport Signals
 
 
-@cython.final
 cdef class Observer:
     cdef Signals signals
     cdef readonly Kalman kalman
@@ -15,9 +14,21 @@ cdef class Observer:
 
     cdef double past(self, Py_ssize_t drive, Py_ssize_t age) noexcept
 
-    @cython.locals(i=Py_ssize_t, j=Py_ssize_t, signal=Py_ssize_t, first_disturbance=Py_ssize_t)
     cdef void update(self) noexcept
 
-    @cython.locals(i=Py_ssize_t, j=Py_ssize_t, k=Py_ssize_t, row=Py_ssize_t, drives=Py_ssize_t,
+    @cython.locals(i=Py_ssize_t, signal=Py_ssize_t)
+    cdef void sense(self) noexcept
+
+    @cython.locals(j=Py_ssize_t)
+    cdef void advance(self) noexcept
+
+    @cython.locals(i=Py_ssize_t, first_disturbance=Py_ssize_t)
+    cdef void report(self) noexcept
+
+    @cython.locals(i=Py_ssize_t, j=Py_ssize_t, row=Py_ssize_t, drives=Py_ssize_t,
+                   outputs=Py_ssize_t, total=double)
+    cdef void rest(self) noexcept
+
+    @cython.locals(i=Py_ssize_t, j=Py_ssize_t, k=Py_ssize_t, drives=Py_ssize_t,
                    outputs=Py_ssize_t, total=double)
     cdef void start(self) noexcept

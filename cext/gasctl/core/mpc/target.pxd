@@ -8,15 +8,16 @@ cdef double INFINITY
 cdef int OPTIMAL
 
 
-@cython.final
 cdef class Target:
     cdef Kalman kalman
     cdef LiveValues givens
     cdef Solver solver
-    cdef Py_ssize_t ranks, ratios
+    cdef Py_ssize_t ranks, ratios, told
     cdef int[::1] row_low, row_high, rank, ratio_rows, ratio_givens, released, row_quantity
     cdef double[::1] softness, blended, pulls, rank_worth
     cdef bint gave_way, pulling
+
+    cdef void begin_tick(self) noexcept
 
     @cython.locals(i=Py_ssize_t, row=Py_ssize_t, states=Py_ssize_t, ratio=double)
     cdef int run(self) noexcept

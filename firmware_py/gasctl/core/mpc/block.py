@@ -11,6 +11,8 @@ are those of setpoints out of reach on the limits. An image of format 1 has none
 (Stanger and others 2024, section 4.)
 """
 
+from array import array
+
 from gasctl.core.image import Section, doubles, integers, refill
 from gasctl.core.inputs import Inputs
 from gasctl.core.mpc.explicit import Explicit
@@ -22,14 +24,30 @@ from gasctl.core.signals import LiveValues, Signals
 from gasctl.core.status import OPTIMAL
 
 
+def _observer(section: Section, signals: Signals) -> Observer:
+    if not section.has("analysers"):
+        return Observer(section, signals)
+    from gasctl.core.mpc.sparse import SparseObserver
+
+    return SparseObserver(section, signals)
+
+
+def _target(section: Section, observer: Observer, givens: LiveValues) -> Target:
+    if not section.has("price_givens"):
+        return Target(section, observer.kalman, givens)
+    from gasctl.core.mpc.prices import PricedTarget
+
+    return PricedTarget(section, observer.kalman, givens)
+
+
 class Mpc:
-    """One `mpc` block. Members that end in `_signals` or `_givens` hold positions."""
+    """An `mpc` block with one model. Members that end in `_signals` or `_givens` hold positions."""
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
         self.givens = LiveValues(section.part("givens"), signals)
-        self.observer = Observer(section.part("observer"), signals)
-        self.target = Target(section.part("target"), self.observer.kalman, self.givens)
+        self.observer = _observer(section.part("observer"), signals)
+        self.target = _target(section.part("target"), self.observer, self.givens)
         # A ratio is a cost in the usual plan, so it takes another plan to let one give way.
         self.plan = self.usual_plan = self.loose_plan = Solver(section.part("plan"))
         if self.target.ratios:
@@ -68,7 +86,14 @@ class Mpc:
         section.require(fits and loose.results == self.inputs, "loose_plan", "has another shape")
         self.row_start = section.integers("row_start", self.quantities + 1, 0, self.plan.rows)
         self.steps_taken = section.numbers("steps_taken", self.plan.rows)
-        self.max_step = section.bounds("max_step", self.inputs)
+        self.rise = section.bounds("max_step", self.inputs)
+        self.fall = section.bounds("max_step", self.inputs)
+        self.step_rows = array("i", [-1] * self.inputs)  # the first of each input's
+        if section.has("step_rows"):
+            self.step_rows = section.integers("step_rows", self.inputs, -1, self.plan.rows)
+        for j in range(self.inputs):
+            end = self.step_rows[j] + self.row_start[j + 1] - self.row_start[j]
+            section.require(self.step_rows[j] < 0 or end <= self.plan.rows, "plan", "lacks rows")
         self.nearness = section.numbers("nearness", self.quantities)
         self.limits = self.quantities - self.inputs - self.outputs
         self.sum_count = self.limits + 2 * self.target.ratios
@@ -146,18 +171,40 @@ class Mpc:
 
     def step_limits(self) -> "list[tuple[int, float]]":
         """Return each input's signal and largest move."""
-        return [(self.move_signals[j], self.max_step[j]) for j in range(self.inputs)]
+        return [(self.move_signals[j], self.rise[j]) for j in range(self.inputs)]
+
+    def limit_steps(self, j: int, fall: float, rise: float) -> None:
+        """Change how far an input may go down and up in one period."""
+        self.fall[j], self.rise[j], taken = fall, rise, 0.0
+        first, end = self.row_start[j], self.row_start[j + 1]
+        for k in range(end - first if self.step_rows[j] >= 0 else 0):
+            ticks, taken = self.steps_taken[first + k] - taken, self.steps_taken[first + k]
+            self.usual_plan.set_bounds(self.step_rows[j] + k, -fall * ticks, rise * ticks)
+            self.loose_plan.set_bounds(self.step_rows[j] + k, -fall * ticks, rise * ticks)
+
+    def stand_by(self) -> None:
+        """Keep up with a tick in which another model has made the move."""
+        self.givens.refresh()
+        self.target.begin_tick()
+        for j in range(self.inputs):
+            self.modes.follow(j, self.signals.values[self.move_signals[j]], False)
+
+    def bare(self) -> "Mpc":
+        """Return the block itself, as nothing lies around it."""
+        return self
 
     def save(self) -> "list[float]":
         """Return all that the block remembers, apart from the solvers' working sets."""
-        return list(self.givens.values) + self.gaps.save() + self.observer.save()
+        own = list(self.givens.values) + self.gaps.save()
+        return own + self.target.save() + self.observer.save()
 
     def restore(self, saved: "list[float]") -> None:
         """Go on from what `save` returned, with the solvers cold."""
         refill(self.givens.values, saved, 0)
         self.gaps.restore(saved[self.givens.count :])
-        self.observer.restore(saved[self.givens.count + self.inputs :])
-        self.target.forget()
+        at = self.givens.count + self.inputs
+        self.target.restore(saved[at:])
+        self.observer.restore(saved[at + len(self.target.save()) :])
         self.usual_plan.restart()
         self.loose_plan.restart()
         if self.region_signal >= 0:
@@ -179,6 +226,7 @@ class Mpc:
     def step(self) -> None:
         """Make the next move. If a solve fails, hold the last one, but heed the limits."""
         self.givens.refresh()
+        self.target.begin_tick()
         self.modes.pin_manual()
         self.release_ratios()
         status = self.target.run()
@@ -192,11 +240,14 @@ class Mpc:
         self.signals.values[self.status_signal] = status
         for j in range(self.inputs):
             last = self.signals.values[self.move_signals[j]]
-            move = self.plan.result[j] if status == OPTIMAL else last
-            # The solver meets these limits to its tolerance; the plant gets them exactly.
-            move = self.modes.settle(j, last, move, self.max_step[j])
-            self.signals.values[self.move_signals[j]] = move
-            self.signals.values[self.flag_signals[j]] = self.input_flag(j, move)
+            self.make(j, last, self.plan.result[j] if status == OPTIMAL else last)
+
+    def make(self, j: int, last: float, move: float) -> None:
+        """Write a move. The solver meets its limits to a tolerance; the plant gets them exactly."""
+        step = self.rise[j] if self.modes.within_limits(j, move) > last else self.fall[j]
+        move = self.modes.settle(j, last, move, step)
+        self.signals.values[self.move_signals[j]] = move
+        self.signals.values[self.flag_signals[j]] = self.input_flag(j, move)
 
     def solve_plan(self) -> int:
         """Look the plan up if it is stored, and else solve it."""
@@ -283,7 +334,8 @@ class Mpc:
                 continue
             for row in range(first, end):
                 if q < self.inputs:
-                    travel = self.max_step[q] * self.steps_taken[row]
-                    self.plan.set_bounds(row, min(low, last + travel), max(high, last - travel))
+                    highest = last + self.rise[q] * self.steps_taken[row]
+                    lowest = last - self.fall[q] * self.steps_taken[row]
+                    self.plan.set_bounds(row, min(low, highest), max(high, lowest))
                 else:
                     self.plan.set_bounds(row, low, high)

@@ -62,10 +62,19 @@ class Observer:
 
     def update(self) -> None:
         """Advance by one period in which the plant got `received`."""
+        self.sense()
+        self.advance()
+        self.report()
+
+    def sense(self) -> None:
+        """Give the filter its measurements."""
         for i in range(self.kalman.outputs):
             signal = self.measurements[i]
             self.kalman.good[i] = self.signals.usable(signal)
             self.kalman.measured[i] = self.signals.values[signal] - self.output_nominal[i]
+
+    def advance(self) -> None:
+        """Run the filter."""
         self.head = (self.head + self.depth - 1) % self.depth
         for j in range(self.drives):
             self.ring[self.head * self.drives + j] = self.received[j] - self.drive_nominal[j]
@@ -75,6 +84,9 @@ class Observer:
             self.kalman.update()
         else:
             self.start()
+
+    def report(self) -> None:
+        """Write the estimate to the signals."""
         first_disturbance = self.kalman.states - self.kalman.outputs
         for i in range(self.kalman.outputs):
             self.signals.values[self.estimates[i]] = self.kalman.fitted[i] + self.output_nominal[i]
@@ -96,6 +108,12 @@ class Observer:
                 for j in range(drives):
                     total += self.rest_output[i * drives + j] * self.ring[j]
                 self.kalman.measured[i] = total
+        self.rest()
+
+    def rest(self) -> None:
+        """Put the estimate where the plant rests with the last drives and the filter's outputs."""
+        drives = self.drives
+        outputs = self.kalman.outputs
         for i in range(self.kalman.states):
             row = i * (drives + outputs)
             total = 0.0

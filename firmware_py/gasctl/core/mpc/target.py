@@ -24,7 +24,10 @@ class Target:
         self.givens = givens
         self.solver = solver = Solver(section.part("qp"))
         rows = solver.rows
-        fits = kalman.states <= solver.parameters <= kalman.states + givens.count
+        self.told = solver.parameters  # those that are the estimate and the givens
+        if section.has("price_givens"):
+            self.told -= len(section.indices("price_givens", -1, givens.count))
+        fits = kalman.states <= self.told <= kalman.states + givens.count
         section.require(fits, "qp", "has the wrong number of parameters")
         self.row_low = section.indices("row_low", rows, givens.count)
         self.row_high = section.indices("row_high", rows, givens.count)
@@ -55,12 +58,23 @@ class Target:
             self.blended[i] = INFINITY
         self.solver.restart()
 
+    def save(self) -> "list[float]":
+        """Return what it remembers from tick to tick."""
+        return []
+
+    def restore(self, saved: "list[float]") -> None:
+        """Go on from what `save` returned, with the solver cold."""
+        self.forget()
+
+    def begin_tick(self) -> None:
+        """Look at the givens of a new tick, before any solve."""
+
     def run(self) -> int:
         """Leave the target in the solver's result, and return the status."""
         states = self.kalman.states
         for i in range(states):
             self.solver.theta[i] = self.kalman.state[i]
-        for i in range(states, self.solver.parameters):
+        for i in range(states, self.told):
             self.solver.theta[i] = self.givens.values[i - states]
         for i in range(self.ratios):
             ratio = self.givens.values[self.ratio_givens[i]]

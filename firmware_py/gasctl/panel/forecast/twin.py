@@ -1,7 +1,8 @@
 """Predicts the future with a copy of the controller.
 
 A twin of the controller goes on from a snapshot without measurements, so that its estimates are
-its models' answer to its own moves. Settings and disturbances stay as they are.
+its models' answer to its own moves. Settings and disturbances stay as they are, but
+for what has been announced.
 """
 
 from __future__ import annotations
@@ -91,6 +92,9 @@ class Twin:
                 values[applied], bad[applied] = values[move], 0
             for measurement, _ in outputs:
                 bad[measurement] = 1
+            for due, signal, value in controller.signals.announced:
+                if due == 0:
+                    values[signal] = value
             controller.tick(False)
             row = array("d", [values[at] for at in shown])
             if not math.isfinite(sum(row)) or faults():

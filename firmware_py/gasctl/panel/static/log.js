@@ -9,6 +9,8 @@ const KINDS = new Map([
   ["clear", "Cleared"],
   ["ack", "Acknowledged"],
   ["set", "Set"],
+  ["announce", "Announced"],
+  ["withdraw", "Withdrawn"],
 ]);
 const EVERY_MS = 2000;
 let shown = "";

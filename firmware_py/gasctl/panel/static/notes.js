@@ -1,6 +1,6 @@
 // Says in words what is special about a variable. Each note is [tone, text].
 
-import { figure, plain, withUnit } from "./numbers.js";
+import { duration, figure, plain, withUnit } from "./numbers.js";
 
 function causeText(plant, cause) {
   const value = plant.value(cause);
@@ -13,6 +13,7 @@ function quality(plant, name) {
   const estimate = plant.value(`${name}.estimate`);
   const standIn = estimate === null ? "" : `; estimated ${figure(estimate)}`;
   if (plant.value(`${name}.maintenance`)) return ["forced", `In maintenance${standIn}`];
+  if (cause === "no sample yet") return ["plain", `No sample yet${standIn}`];
   if (cause === "bad" && plant.kind(name) === "estimate") return ["alarm", "Bad: see the alarms"];
   if (cause) return ["alarm", `Bad: ${cause}${standIn}`];
 }
@@ -35,8 +36,9 @@ function heldBack(plant, name) {
   const follows = plant.setpoint(name) && plant.kind(name) !== "input";
   if (!plant.inAuto || !(causes.length || (follows && plant.value(`${name}.at_limit`)))) return;
   // Where a lower block is to blame, the target does not know it.
-  const [target, wanted] = [`${name}.target`, plant.setpoint(name)].map((signal) =>
-    figure(plant.value(signal)),
+  const working = `${name}.working_setpoint`;
+  const [target, wanted] = [`${name}.target`, plant.has(working) ? working : plant.setpoint(name)].map(
+    (signal) => figure(plant.value(signal)),
   );
   const known =
     plant.value(`${name}.at_limit`) && plant.value(`${name}.target`) !== null && target !== wanted;
@@ -51,8 +53,35 @@ function atLimit(plant, name) {
   return ["plain", side > 0 ? "▲ Cannot rise" : "▼ Cannot fall"];
 }
 
+function sample(plant, name) {
+  if (!plant.analysers.has(name) || quality(plant, name)) return;
+  const [waited, estimate] = [plant.value(`${name}.waited_s`), plant.value(`${name}.estimate`)];
+  return ["plain", `Sample came ${duration(waited)} ago; estimated ${figure(estimate)}`];
+}
+
+function ramp(plant, name) {
+  const working = plant.value(`${name}.working_setpoint`);
+  if (working === null || !plant.inAuto || working === plant.value(plant.setpoint(name))) return;
+  return ["plain", `Ramping: now ${figure(working)}`];
+}
+
+function price(plant, name) {
+  const value = plant.value(`${name}.price`);
+  if (!value || !plant.inAuto || plant.value(`${name}.manual`)) return;
+  const target = figure(plant.value(`${name}.target`), plant.scale(name));
+  return ["plain", `${value > 0 ? "Costs" : "Earns"}: heading for ${target}`];
+}
+
+function coming(plant, name) {
+  const [change] = plant.announced(name);
+  if (!change) return;
+  const key = change.name.split(".")[1] ?? "value";
+  const what = key[0].toUpperCase() + key.slice(1);
+  return ["plain", `${what} ${plain(change.value)} in ${duration(change.in_s)}`];
+}
+
 export function notesOf(plant, name) {
-  return [quality, manual, beyondLimit, heldBack, atLimit]
+  return [quality, manual, beyondLimit, heldBack, atLimit, sample, ramp, price, coming]
     .map((note) => note(plant, name))
     .filter(Boolean);
 }

@@ -42,7 +42,7 @@ export function numberOffer(plant, name) {
     title: name,
     about: plant.signals.get(owner)?.label ?? "",
     range: key === "manual_value" ? limits : plant.signals.get(name).allowed,
-    show: (value) => withUnit(plain(value, 9), plant.unit(name)),
+    show: (value) => (value === null ? "none" : withUnit(plain(value, 9), plant.unit(name))),
   };
 }
 
@@ -67,6 +67,17 @@ export function modeOffer(plant, mode) {
     old: (now) => now.status.mode,
     show: String,
     request: (old) => ({ command: "mode", mode, old }),
+  };
+}
+
+export function withdrawOffer(name) {
+  return {
+    title: name,
+    about: "Every announced change of this is taken back, and the plan no longer moves for it.",
+    value: "withdrawn",
+    old: (plant) => (plant.status.announced.some((one) => one.name === name) ? "announced" : "done"),
+    show: String,
+    request: () => ({ command: "withdraw", names: [name] }),
   };
 }
 

@@ -11,6 +11,7 @@ export class Plant {
     this.cleared = mapOf(state.status.cleared);
     this.rows = mapOf(state.status.variables);
     this.heldBack = mapOf(state.held_back);
+    this.analysers = mapOf(state.status.analysers);
     this.inAuto = state.status.mode === "auto";
   }
 
@@ -30,6 +31,16 @@ export class Plant {
   fault(name) {
     const quality = this.signals.get(name)?.quality ?? "good";
     return quality === "good" ? "" : quality;
+  }
+
+  // Whether an operator enters its samples.
+  entered(name) {
+    return this.analysers.has(name) && Boolean(this.signals.get(name).allowed);
+  }
+
+  // The changes that are announced for a variable or its settings.
+  announced(name) {
+    return this.status.announced.filter((change) => change.name.split(".")[0] === name);
   }
 
   kind(name) {

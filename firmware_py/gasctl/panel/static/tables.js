@@ -3,8 +3,8 @@
 import { propose } from "./dialog.js";
 import { button, byId, element, setChips, setText } from "./dom.js";
 import { notesOf } from "./notes.js";
-import { figure, plain } from "./numbers.js";
-import { numberOffer, switchOffer } from "./offers.js";
+import { duration, figure, plain, withUnit } from "./numbers.js";
+import { numberOffer, switchOffer, withdrawOffer } from "./offers.js";
 import { isTrended, toggleTrend } from "./trends.js";
 
 const SHORT_NOTE = 34; // characters that fit beside the values
@@ -31,7 +31,8 @@ function control(name, attributes, offer, refresh) {
     const fromPlc = plant.signals.get(name).from_plc;
     node.disabled = fromPlc;
     node.classList.toggle("plc", fromPlc);
-    node.classList.toggle("faulty", Boolean(plant.fault(name)) || plant.alarms.has(name));
+    const faulty = Boolean(plant.fault(name)) && !plant.entered(name);
+    node.classList.toggle("faulty", faulty || plant.alarms.has(name));
     refresh(node);
   });
   return node;
@@ -39,7 +40,7 @@ function control(name, attributes, offer, refresh) {
 
 function setting(name) {
   return control(name, { class: "setting", title: name }, numberOffer, (node) => {
-    setText(node, plain(plant.value(name)));
+    setText(node, plant.value(name) === null ? "Enter" : plain(plant.value(name)));
   });
 }
 
@@ -115,7 +116,11 @@ function row(name) {
     "tr",
     { "data-name": name },
     title(name),
-    cell("value", reading(plant.actual(name), name), gauge(name)),
+    cell(
+      "value",
+      plant.entered(name) ? setting(name) : reading(plant.actual(name), name),
+      gauge(name),
+    ),
     cell("unit", plant.unit(name)),
     cell("number", ...(input ? move(name) : [given(name, plant.setpoint(name))])),
     cell("number", given(name, plant.given(name, "min"))),
@@ -144,7 +149,8 @@ function table(kind, heading, value, wanted) {
 }
 
 function others() {
-  const names = plant.settings().filter((name) => !placed.has(name) && name !== "enable");
+  const own = (name) => name !== "enable" && !name.endsWith(".sample");
+  const names = plant.settings().filter((name) => !placed.has(name) && own(name));
   if (!names.length) return "";
   const items = names.map((name) =>
     element(
@@ -159,6 +165,34 @@ function others() {
   return element("details", { class: "card" }, summary, element("ul", {}, ...items));
 }
 
+// Its buttons are built anew only when the list changes, so that a tap is not lost.
+function announced() {
+  const list = element("ul");
+  const card = element("section", { class: "card announced" }, element("h2", {}, "Announced"), list);
+  let shown = "";
+  refreshers.push(() => {
+    const changes = plant.status.announced;
+    const names = changes.map((change) => change.name).join();
+    if (names !== shown) {
+      shown = names;
+      const item = ({ name }) =>
+        element(
+          "li",
+          {},
+          element("span"),
+          button({}, () => propose(withdrawOffer(name)), "Withdraw"),
+        );
+      list.replaceChildren(...changes.map(item));
+    }
+    changes.forEach(({ name, value, in_s: left }, k) => {
+      const words = `${name}: ${withUnit(plain(value), plant.unit(name))} in ${duration(left)}`;
+      setText(list.children[k].firstChild, words);
+    });
+    card.hidden = !changes.length;
+  });
+  return card;
+}
+
 export function showTables(now) {
   plant = now;
   if (builtFor !== plant.status.image) {
@@ -169,6 +203,7 @@ export function showTables(now) {
       table("input", "Inputs", "Applied", "Move"),
     );
     byId("more").replaceChildren(
+      announced(),
       table("limit", "Limits and ratios", "Value", "Setpoint"),
       table("disturbance", "Disturbances", "Value", ""),
       others(),

@@ -11,7 +11,7 @@ from gasctl.panel.poller import Ask, Poller
 from gasctl.panel.web.sign_in import TooSoonError
 from gasctl.runtime.service.control_socket import Message
 
-PAYLOADS = {"set": "values", "mode": "mode", "ack": "names"}
+PAYLOADS = {"set": "values", "mode": "mode", "ack": "names", "withdraw": "names"}
 GAP_S, BURST = 0.5, 6
 TRANSIT_S = 15.0  # a change that took longer, say on a bad radio link, is no longer meant
 UNCHANGED = "Nothing was changed."

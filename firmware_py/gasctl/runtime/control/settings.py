@@ -98,7 +98,7 @@ class Settings:
     def change(self, values: Mapping[str, float], source: str, in_auto: bool) -> dict[str, float]:
         """Make an operator's changes, or refuse them all. Return the values before."""
         for name in values:
-            self._check_owner(name)
+            self.check_owner(name)
         for name in values:
             if name.endswith(MANUAL_VALUE):
                 self._check_manual(name.removesuffix(MANUAL_VALUE), values, in_auto)
@@ -111,7 +111,8 @@ class Settings:
         self.journal.keep_settings(self.chosen)
         return before
 
-    def _check_owner(self, name: str) -> None:
+    def check_owner(self, name: str) -> None:
+        """Refuse a name that is not an operator's to set."""
         if f"{name}.manual" in self.names:
             raise InputError(
                 f"{name}: the controller moves this. Set {name}.manual to 1, and then "
@@ -127,6 +128,8 @@ class Settings:
             raise InputError(f"{name}: this is not a setting. {nearest(name, self.names)}")
         if name in self.wired:
             raise InputError(f"{name}: the board takes this from the PLC. Change it there.")
+        if key == "sample":
+            raise InputError(f"{name}: this marks a new sample, and is for the board to read.")
         if name == ENABLE:
             raise InputError(f"{name}: this is for a PLC to supply. Use `gasctl mode`.")
 

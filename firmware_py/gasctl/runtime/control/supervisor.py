@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from gasctl.blocks.variables import variables_of
 from gasctl.blocks.view import View
@@ -34,6 +37,10 @@ from gasctl.runtime.control.sensor_checks import SensorCheck
 from gasctl.runtime.control.settings import MANUAL_VALUE, Settings
 from gasctl.runtime.journal import Journal
 
+if TYPE_CHECKING:
+    from gasctl.runtime.control.announcements import Announcements
+    from gasctl.runtime.control.samples import Samples
+
 CHECKPOINT_TICKS = 120
 
 
@@ -61,8 +68,18 @@ class Supervisor:
             n: p for n, p in {**board.reads, **self.settings.wired}.items() if n not in FROM_PLC
         }
         self._poll = Poll(reads.values())
-        self._checks = {n: SensorCheck(board.reads[n].trust, controller.period_s) for n in reads}
+        self.intervals_s = {n: s for view in views for n, s in view.analysers.items()}
+        trusts = {name: board.reads[name].trust for name in reads}
+        for name in self.intervals_s.keys() & trusts.keys():  # it stands still between samples
+            trusts[name] = replace(trusts[name], frozen_s=math.inf)
+        self._checks = {n: SensorCheck(trust, controller.period_s) for n, trust in trusts.items()}
         self._sensors = builtins.sensors(controller)
+        self.announced: Announcements | None = None
+        self.samples: Samples | None = None
+        if self.intervals_s:
+            from gasctl.runtime.control.samples import Samples
+
+            self.samples = Samples(self.intervals_s, board, self.settings)
         self._process = ProcessAlarms(controller, self.variables, board)
         self._first_tick, self.first_s = 0, 0.0  # of this controller's run in the record
         self._run: Run | None = None  # that the record has yet to begin
@@ -77,6 +94,10 @@ class Supervisor:
         self.settings.take_over(other.settings)
         self.outputs.take_over(other.outputs, rewired)
         self._process.take_over(other._process)
+        if other.announced:
+            self.announced, other.announced.settings = other.announced, self.settings
+        if self.samples and other.samples:
+            self.samples.take_over(other.samples)
         if self.in_auto:
             manual = [name for name in self.settings.names if name.endswith(MANUAL_VALUE)]
             self._inherited = {
@@ -93,6 +114,27 @@ class Supervisor:
         """Return a signal of the image or of the runtime."""
         return self.reports[name] if name in self.reports else self.settings.get(name)
 
+    def announcements(self) -> Announcements:
+        if self.announced is None:
+            from gasctl.runtime.control.announcements import Announcements
+
+            self.announced = Announcements(self.settings)
+        return self.announced
+
+    def change(self, values: Mapping[str, float], source: str) -> dict[str, float]:
+        """Take an operator's settings and samples, or refuse them all. Return the values before."""
+        entered = self.samples.entered if self.samples else {}
+        before = {name: entered[name] for name in values if name in entered}
+        settings = {name: value for name, value in values.items() if name not in entered}
+        if self.announced:
+            self.announced.check(settings)
+        if self.samples:
+            self.samples.check({name: values[name] for name in before}, self.variables)
+        before |= self.settings.change(settings, source, self.in_auto)
+        if self.samples:
+            self.samples.enter({n: x for n, x in values.items() if n in entered}, source)
+        return before
+
     def tick(self, time_s: float, skipped: int = 0) -> None:
         """Run the tick that is due at this time, after so many that were missed."""
         self.act(self.sense(time_s), skipped)
@@ -106,10 +148,13 @@ class Supervisor:
         if self._run and not tracking:
             in_force = {name: controller.get(name) for name in self.outputs.actuators.each}
             controller.take_over(in_force | self._inherited)
-        due = (self.ticks - self._first_tick) % CHECKPOINT_TICKS == 0
+        # Announcements are no signals, so a replay learns of them from a checkpoint.
+        due = bool(self.announced and self.announced.begin_tick(time_s))
+        due = due or (self.ticks - self._first_tick) % CHECKPOINT_TICKS == 0
         checkpoint = packed(controller.checkpoint()) if due else None
         self._sensed = tracking, signal_table(controller), checkpoint
-        return faults | self._step(tracking) | self.outputs.faults()
+        faults |= self._step(tracking)
+        return (self.samples.faults() if self.samples else {}) | faults | self.outputs.faults()
 
     def act(self, sensed: Mapping[str, Fault], skipped: int) -> None:
         """The second half: settle the mode, write, and record."""
@@ -151,7 +196,9 @@ class Supervisor:
 
     def _take_sensors(self, readings: Mapping[str, Reading]) -> dict[str, Fault]:
         faults = {}
-        for name in self._sensors:
+        if self.samples:
+            self.qualities |= self.samples.show()
+        for name in (name for name in self._sensors if name in readings):
             check, in_maintenance = self._checks[name], self.settings.get(f"{name}.maintenance")
             reading = check.check(readings[name], self.time_s, in_maintenance == 1)
             self.controller.put(name, reading.value)

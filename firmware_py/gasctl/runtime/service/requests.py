@@ -5,6 +5,7 @@ A reply has the key `refused` for wrong input, or `failed` if the plant's condit
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Future
 
 from gasctl.config import Place, Table
@@ -19,6 +20,7 @@ from gasctl.runtime.update.updater import Updater
 
 PATIENCE_S = 30.0
 MAX_VIA = 100
+SAVED = ("set", "announce", "withdraw", "mode")  # commands whose effect outlasts a restart
 
 
 def _through(request: Table, user: str) -> str:
@@ -27,6 +29,18 @@ def _through(request: Table, user: str) -> str:
     if not isinstance(via, str) or len(via) > MAX_VIA or not via.isprintable():
         request.refuse("via", "this is not a short line of text", "Leave it out.")
     return f"{user} via {via}" if via else user
+
+
+def _values(request: Table) -> dict[str, float]:
+    table = Table(request.table("values").items, Place("set"))
+    return {name: table.number(name) for name in table}
+
+
+def _names(request: Table) -> list[str]:
+    names = request.value("names")
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        request.refuse("names", "this is not a list of names", "Give one.")
+    return names
 
 
 class RequestHandler:
@@ -40,6 +54,8 @@ class RequestHandler:
             "status": self._status,
             "snapshot": self._snapshot,
             "set": self._set,
+            "announce": self._announce,
+            "withdraw": self._withdraw,
             "mode": self._mode,
             "ack": self._acknowledge,
             "update": self._update,
@@ -63,9 +79,18 @@ class RequestHandler:
         return self._status(request, source) | {"snapshot": self.supervisor.controller.snapshot()}
 
     def _set(self, request: Table, source: str) -> Message:
-        table, supervisor = Table(request.table("values").items, Place("set")), self.supervisor
-        values = {name: table.number(name) for name in table}
-        return {"before": supervisor.settings.change(values, source, supervisor.in_auto)}
+        before = self.supervisor.change(_values(request), source)
+        return {"before": {name: None if math.isnan(x) else x for name, x in before.items()}}
+
+    def _announce(self, request: Table, source: str) -> Message:
+        """With `expected`, the changes are the PLC's to make, as they are on the bench."""
+        own = not request.flag("expected", False)
+        self.supervisor.announcements().add(_values(request), request.number("in_s"), source, own)
+        return {}
+
+    def _withdraw(self, request: Table, source: str) -> Message:
+        self.supervisor.announcements().withdraw(_names(request), source)
+        return {}
 
     def _mode(self, request: Table, source: str) -> Message:
         if unheard := self.supervisor.request(MODES[request.choice("mode", MODES)], source):
@@ -76,10 +101,7 @@ class RequestHandler:
         return self._status(request, source)
 
     def _acknowledge(self, request: Table, source: str) -> Message:
-        names = request.value("names")
-        if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-            request.refuse("names", "this is not a list of alarms", "Give their names.")
-        return {"acknowledged": self.supervisor.alarms.acknowledge(names, source)}
+        return {"acknowledged": self.supervisor.alarms.acknowledge(_names(request), source)}
 
     def _update(self, request: Table, source: str) -> Message:
         if not pairs.ID.fullmatch(pair_id := request.text("pair")):
@@ -128,6 +150,6 @@ class RequestHandler:
             fate = "Nothing was changed" if future.cancel() else "Check `gasctl status`"
             return {"failed": f"the tick has not ended for {PATIENCE_S:g} s. {fate}."}
         state = self.supervisor.journal.state
-        if message.get("command") in ("set", "mode") and state and (trouble := state.wait()):
+        if message.get("command") in SAVED and state and (trouble := state.wait()):
             reply["unsaved"] = trouble
         return reply

@@ -144,6 +144,8 @@ def _operate(updater: Updater, waiting: str, options: Options, inbox: Inbox) -> 
     resumed = resumption.allowed(waiting or updater.pair.id)
     source = "run --resume-s" if resumed else "run --auto"
     updater.supervisor.settings.restore(state.saved.settings)
+    if state.saved.announced:
+        updater.supervisor.announcements().restore(state.saved.announced)
     modes.start(options.auto or resumed, state.saved.shed, state.saved.safe_due, source)
     with closing(Notifier(os.environ)) as notifier, _trying(updater, waiting):
 

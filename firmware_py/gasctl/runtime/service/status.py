@@ -37,6 +37,9 @@ def _signals(supervisor: Supervisor) -> Message:
         if role == SETTING:
             ends = (0.0, 1.0) if name in settings.switches else controller.allowed(name)
             signals[name] |= {"allowed": [*map(_finite, ends)], "from_plc": name in settings.wired}
+    for name in supervisor.samples.entered if supervisor.samples else ():
+        ends = supervisor.variables[name].range or (-math.inf, math.inf)
+        signals[name] |= {"allowed": [*map(_finite, ends)], "from_plc": False}
     return signals
 
 
@@ -67,5 +70,10 @@ def status_of(supervisor: Supervisor) -> Message:
             name: {"cause": cause, "ago_s": supervisor.time_s - time_s}
             for name, (cause, time_s) in alarms.cleared.items()
         },
+        "analysers": supervisor.intervals_s,
+        "announced": [
+            {"name": one.name, "value": one.value, "in_s": max(left_s, 0.0), "source": one.source}
+            for left_s, one in (supervisor.announced.waiting if supervisor.announced else ())
+        ],
         "signals": _signals(supervisor),
     }

@@ -47,6 +47,8 @@ class Sensors:
                 shown[name] = (
                     fault.value if fault.kind == "stuck" else self._last.get(name, shown[name])
                 )
+            if fault.kind == "frozen" and (mark := f"{name}.sample") in shown:
+                shown[mark] = self._last.get(mark, shown[mark])
         self._last = shown
         for name, point in self.points.items():
             self._healthy(point, shown[name])

@@ -52,7 +52,10 @@ class Wiring:
         self._next_address = dict.fromkeys(("read", "write"), LOCKSTEP_ADDRESS + 1)
         changed = {name for event in scenario.events for name in event.changes}
         settings = [name for name in scenario.conditions.settings if name in changed]
-        self._add("read", [*self._named(MEASUREMENT, DISTURBANCE), *settings], table="input")
+        sensors = self._named(MEASUREMENT, DISTURBANCE)
+        marks = [f"{name}.sample" for name in sensors if name not in self.tables["read"]]
+        settings += [name for name in marks if name in scenario.conditions.settings]
+        self._add("read", [*sensors, *settings], table="input")
         self._add("write", self._named(ACTUATOR))
         self._add("write", HANDSHAKE if scenario.plc else ())
 

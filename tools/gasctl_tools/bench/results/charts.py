@@ -62,7 +62,16 @@ class Painter:
             for key in other.givens
             if other.name == variable.name and key in STYLE_OF_KEY
         ]
+        if (working := f"{variable.name}.working_setpoint") in self.trace:
+            extra = [(style, working if style == "setpoint" else name) for style, name in extra]
         return self.draw(variable.name, variable.label, variable.unit, [*lines, *extra])
+
+    def output_lines(self, name: str) -> Lines:
+        """Between an analyser's samples, the controller goes by its estimate."""
+        lines = [("measured", name), ("true", name + TRUE)]
+        if self.scenario.spec.signals.signals[name].role == ESTIMATE:
+            return [("true", name + TRUE), ("estimate", name)]
+        return lines + [("estimate", f"{name}.estimate")] * (f"{name}.sample" in self.trace)
 
     def input_lines(self, name: str) -> Lines:
         lines = [("target", f"{name}.target"), ("move", name)]
@@ -83,7 +92,7 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
     sums = [item for block in blocks for item in block.sums]
     yield (
         "Outputs against setpoints",
-        [painter.variable(o, [("measured", o.name), ("true", o.name + TRUE)]) for o in outputs],
+        [painter.variable(o, painter.output_lines(o.name)) for o in outputs],
     )
     estimates = {name: s for name, s in signals.items() if s.role == ESTIMATE}
     yield (
@@ -91,6 +100,7 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
         [
             painter.draw(n, s.label, s.unit, [("true", n + TRUE), ("estimate", n)])
             for n, s in estimates.items()
+            if n not in (output.name for output in outputs)
         ],
     )
     yield (
@@ -116,6 +126,8 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
     for title, key in (("Estimated disturbances", "disturbance"), ("Uncertainty", "uncertainty")):
         names = [name for output in outputs if (name := f"{output.name}.{key}") in signals]
         yield title, [painter.draw(n, "", signals[n].unit, [("value", n)]) for n in names]
+    names = [name for block in blocks if (name := f"{block.name}.point") in signals]
+    yield "Schedules", [painter.draw(n, "the model in charge", "", [("move", n)]) for n in names]
     for heading, name in (chart for view in scenario.views() for chart in view.charted):
         yield heading, [painter.draw(name, "as measured", "", [("value", name)], log=True)]
     yield (

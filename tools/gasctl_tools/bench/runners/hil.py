@@ -18,9 +18,8 @@ import tomli_w
 from gasctl.core.errors import InputError
 from gasctl.fieldbus.board import Device
 from gasctl.fieldbus.request import DEVICE_FAILURE, RefusedError, Request
-from gasctl.runtime.control.modes import Mode
 from gasctl.runtime.control.scheduler import LOCKSTEP_ADDRESS
-from gasctl.runtime.service.control_socket import ask
+from gasctl.runtime.service.control_socket import Message, ask
 from gasctl_tools.bench.devices.cables import Cables
 from gasctl_tools.bench.devices.slave import Slaves
 from gasctl_tools.bench.devices.wiring import Wiring
@@ -77,7 +76,7 @@ def follow_counter(
 
 
 class Operator:
-    """Asks for the modes that a scenario names, through the controller's own socket.
+    """Asks for a scenario's modes and announces its changes, through the controller's own socket.
 
     The controller takes requests while it waits for the echo of its tick counter. So that is
     refused until the request has been answered.
@@ -88,13 +87,20 @@ class Operator:
         self.state = state
         self._asking: threading.Thread | None = None
 
-    def _ask(self, mode: Mode) -> None:
+    def _ask(self, requests: list[Message]) -> None:
         with suppress(InputError):  # the run has ended, which the bench reports
-            ask(self.state, {"command": "mode", "mode": str(mode), "via": "the scenario"})
+            for request in requests:
+                ask(self.state, {**request, "via": "the scenario"})
 
     def before_tick(self) -> None:
-        if not self.world.finished and (mode := self.world.mode_asked()) is not None:
-            self._asking = threading.Thread(target=self._ask, args=[mode], daemon=True)
+        requests: list[Message] = [
+            {"command": "announce", "values": values, "in_s": in_s, "expected": True}
+            for values, in_s in self.world.announced()
+        ]
+        if (mode := self.world.mode_asked()) is not None:
+            requests.append({"command": "mode", "mode": str(mode)})
+        if requests and not self.world.finished:
+            self._asking = threading.Thread(target=self._ask, args=[requests], daemon=True)
             self._asking.start()
 
     def hold_up(self) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from gasctl.core.controller import Controller
+from gasctl.core.errors import InputError
 from gasctl.fieldbus import request as requests
 from gasctl.fieldbus.line import Permit, always
 from gasctl.fieldbus.master import Master
@@ -81,6 +82,9 @@ def simulate(
         if (mode := world.mode_asked()) is not None:
             with suppress(ModeRefusedError):  # the trace shows that
                 supervisor.request(mode, "the scenario")
+        for values, in_s in world.announced():
+            with suppress(InputError):
+                supervisor.announcements().add(values, in_s, "the scenario", own=False)
         supervisor.tick(supervisor.ticks * period_s)
         world.finish_tick({name: supervisor.value(name) for name in scenario.signals})
     return world

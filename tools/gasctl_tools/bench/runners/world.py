@@ -11,13 +11,14 @@ import numpy as np
 from gasctl.fieldbus.board import Board
 from gasctl.runtime.builtins import FROM_PLC, MODE, PLC_FOLLOWING
 from gasctl.runtime.control.modes import Mode
+from gasctl_tools.bench.devices.analysers import Analysers
 from gasctl_tools.bench.devices.plc import Plc, stand_in
 from gasctl_tools.bench.devices.registers import Registers
 from gasctl_tools.bench.devices.sensors import Sensors
 from gasctl_tools.bench.scenario.faults import Dice
 from gasctl_tools.bench.scenario.reader import Scenario
 from gasctl_tools.bench.trace import TIME, TRUE, Trace
-from gasctl_tools.plants.interface import PlantError
+from gasctl_tools.plants.interface import PlantError, Values
 
 NEARLY = 0.99  # of its minimum flow opens an actuator; a register may round it down
 
@@ -35,12 +36,17 @@ class World:
         self.failure = ""  # why the run ended early
         shown = {name: point for name, point in board.reads.items() if name not in FROM_PLC}
         self._sensors = Sensors(shown, self.registers, scenario.faults)
+        self._analysers = Analysers(scenario.spec.period_s)
         self._plant = copy.deepcopy(scenario.plant)
         self._conditions = scenario.conditions
         self._events = {event.tick: event.conditions for event in scenario.events}
         self._asked: dict[int, dict[str, float]] = {}
         for event in scenario.events:
             self._asked.setdefault(event.tick, {}).update(event.changes)
+        self._announced: dict[int, list[tuple[Values, float]]] = {}
+        for event in (event for event in scenario.events if event.known):
+            ahead_s = (event.tick - event.announced) * scenario.spec.period_s
+            self._announced.setdefault(event.announced, []).append((event.known, ahead_s))
         self._random = np.random.default_rng(scenario.seed)
         self._commands = dict(scenario.start)
         self._wired = [board.writes[name] for name in scenario.start if name in board.writes]
@@ -70,6 +76,10 @@ class World:
         asked = self._asked.get(self.trace.length, {})
         return Mode(int(asked[MODE])) if MODE in asked else None
 
+    def announced(self) -> list[tuple[Values, float]]:
+        """Return the changes that an operator announces before this tick, and how far ahead."""
+        return self._announced.get(self.trace.length, [])
+
     def _drives(self) -> dict[str, float]:
         now = self._conditions
         delivered = {
@@ -94,6 +104,7 @@ class World:
         noise = self._random.standard_normal(len(now.noise)).tolist()
         for (name, size), draw in zip(now.noise.items(), noise, strict=True):
             shown[name] = self._truth[name] + size * draw
+        shown |= self._analysers.held(tick, shown, now.sample_s, now.age_s)
         shown |= {point.feedback: drives[point.name] for point in self._wired if point.feedback}
         self.dice.set_time(tick * self.scenario.spec.period_s)
         self._sensors.show(shown, self.dice.for_sensors())

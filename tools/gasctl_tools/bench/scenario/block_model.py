@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from gasctl import InputError
 from gasctl.config import Table
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models import read_model
-from gasctl_tools.design.models.linear import MAX_DELAY_PERIODS, Frame, split_delay
+from gasctl_tools.design.models.linear import MAX_DELAY_PERIODS, split_delay
+from gasctl_tools.design.mpc.block import MpcBlock
 from gasctl_tools.design.mpc.process import UNIT_CIRCLE, Process, analyse
+from gasctl_tools.design.mpc.reading.curves import turned
 from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.plants.interface import PlantError, Values
 
@@ -36,10 +39,10 @@ def _slowed(spec: MpcSpec, table: Table, scale: float) -> Process:
     """In one period, a plant that is `scale` times slower does what the model does in less."""
     if scale == 1:
         return spec.process
-    drives = {drive.name: drive.nominal for drive in spec.drives}
-    frame = Frame(spec.period_s / scale, drives, tuple(output.name for output in spec.outputs))
+    frame = replace(spec.frame, period_s=spec.period_s / scale)
     try:
-        process = analyse(read_model(table, frame), frame.period_s, table.place)
+        model = turned(read_model(table, frame), frame, spec.curves)
+        process = analyse(model, frame.period_s, table.place)
     except InputError:
         process = spec.process
     new, old = process.model, spec.process.model
@@ -82,8 +85,8 @@ class Response:
             raise PlantError("the model ran away")
 
 
-class BlockModel:
-    """The sum of responses. Outputs with the same errors share one."""
+class PointModel:
+    """The sum of responses, in the units of the model. Outputs with the same errors share one."""
 
     def __init__(self, spec: MpcSpec, table: Table, parameters: Values) -> None:
         self.spec = spec
@@ -115,13 +118,61 @@ class BlockModel:
         for response in self.responses:
             response.advance(drives - self.nominal)
 
-    def outputs(self, parameters: Values) -> dict[str, float]:
+    def changes(self) -> Matrix:
+        """Return how far the outputs are from nominal."""
         changes = np.zeros(len(self.spec.outputs))
         for response in self.responses:
             changes[response.outputs] += (response.model.c @ response.state)[response.outputs]
-        return {
-            output.name: output.nominal
-            + parameters[f"{output.name}.gain"] * float(change)
-            + parameters[f"{output.name}.offset"]
-            for output, change in zip(self.spec.outputs, changes, strict=True)
-        }
+        return changes
+
+
+class BlockModel:
+    """A block's model with its curves.
+
+    With a schedule, the outputs change as a blend of how the two nearest models would change.
+    """
+
+    def __init__(self, block: MpcBlock, parameters: Values) -> None:
+        self.spec, self.schedule = block.spec, block.schedule
+        self.points = [
+            PointModel(*x, parameters) for x in zip(block.specs, block.tables, strict=True)
+        ]
+        self.home = self.points[block.home]
+        poles = np.hstack([np.linalg.eigvals(spec.process.model.a) for spec in block.specs])
+        if self.schedule and np.abs(poles).max() > UNIT_CIRCLE:
+            raise PlantError(f"the unstable models of {block.table.place.key} cannot be blended")
+
+    def drives(self, known: Values) -> Matrix:
+        spec = self.spec
+        return doubles(
+            [
+                spec.effect_of(x.name, known[x.name]) if x.name in known else x.nominal
+                for x in spec.drives
+            ]
+        )
+
+    def settle(self, known: Values) -> None:
+        for point in self.points:
+            point.settle(self.drives(known))
+        self.changes = self.home.changes()
+
+    def advance(self, known: Values) -> None:
+        if self.schedule is None:
+            self.home.advance(self.drives(known))
+            self.changes = self.home.changes()
+            return
+        values = self.schedule.values
+        value = known.get(self.schedule.signal.split(".")[0], values[self.points.index(self.home)])
+        place = np.interp(value, values, range(len(values)))
+        for k, point in enumerate(self.points):
+            before = point.changes()
+            point.advance(self.drives(known))
+            self.changes = self.changes + max(1 - abs(k - place), 0) * (point.changes() - before)
+
+    def outputs(self, parameters: Values) -> dict[str, float]:
+        found = {}
+        for output, change in zip(self.spec.outputs, self.changes, strict=True):
+            value = output.nominal + parameters[f"{output.name}.gain"] * float(change)
+            value = output.curve.back(value) if output.curve else value
+            found[output.name] = value + parameters[f"{output.name}.offset"]
+        return found

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 import gasctl
 from gasctl.config import Table
+from gasctl.core import agenda
 from gasctl.runtime import builtins
 from gasctl.runtime.control.modes import MODES
 from gasctl.runtime.control.settings import apply_settings
@@ -19,7 +20,15 @@ from gasctl_tools.bench.scenario.model_plant import dotted
 from gasctl_tools.plants.dfb.parameters import with_file
 from gasctl_tools.plants.interface import Plant, Values
 
-CONDITION_KEYS = ("parameters", "disturbances", "delivers", "min_flow", "noise")
+CONDITION_KEYS = (
+    "parameters",
+    "disturbances",
+    "delivers",
+    "min_flow",
+    "noise",
+    "sample_s",
+    "age_s",
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Conditions:
     delivers: Values  # what each actuator delivers per unit asked of it
     min_flow: Values  # asked for less, an actuator delivers nothing
     noise: Values
+    sample_s: Values  # between a sensor's samples; 0 if it is new at every tick
+    age_s: Values  # of a sample when it arrives
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Event:
     label: str
     changes: Values  # as the user wrote them, for the report
     conditions: Conditions
+    announced: int = 0  # the tick at which the controller is told of it; 0 if never
+    known: Values = field(default_factory=dict)  # what it is told
 
 
 def updated(values: Values, table: Table, low: float = -1e30, high: float = 1e30) -> Values:
@@ -55,6 +68,8 @@ def read_conditions(before: Conditions, table: Table, plant: Plant) -> Condition
         delivers=updated(before.delivers, table.table("delivers"), 0.0, 100.0),
         min_flow=updated(before.min_flow, table.table("min_flow"), low=0.0),
         noise=updated(before.noise, table.table("noise"), low=0.0),
+        sample_s=updated(before.sample_s, table.table("sample_s"), low=0.0),
+        age_s=updated(before.age_s, table.table("age_s"), low=0.0),
     )
 
 
@@ -67,6 +82,25 @@ def _settings(asked: Table, own: Collection[str], entry: ControllerEntry) -> Val
         whose = f" This is for the controller '{entry.name}'." if entry.name else ""
         raise gasctl.InputError(f"{asked.place.file}: {asked.place.key}.{error}{whose}") from None
     return settings
+
+
+def _announced(event: Event, table: Table, entry: ControllerEntry, times: Matrix) -> Event:
+    """Each controller is told of those settings and measured disturbances that it has."""
+    ahead_s, controller = table.positive("announce_s"), entry.controller
+    if not ("set" in table or "disturbances" in table):
+        table.refuse("announce_s", "there is nothing to announce", "Add set or disturbances.")
+    tick = int(np.searchsorted(times, times[event.tick] - ahead_s + 1e-9, "right")) - 1
+    if tick < 1:
+        table.refuse("announce_s", "that is before the first period has ended", "Use less.")
+    changes = {name.removeprefix("disturbances."): x for name, x in event.changes.items()}
+    asked = {*table.table("set").flattened(), *table.table("disturbances")}
+    known = {n: x for n, x in changes.items() if n in asked and n in entry.signals}
+    for name, value in known.items():
+        try:
+            agenda.check_change(controller, name, value, ahead_s)
+        except gasctl.InputError as error:
+            raise gasctl.InputError(f"{table.place.file}: {table.place.key}: {error}") from None
+    return replace(event, announced=tick, known=known)
 
 
 def read_events(
@@ -82,7 +116,7 @@ def read_events(
     `settable` are the settings of all the scenario's controllers.
     """
     for table in tables:
-        table.only("at_s", "label", "set", "mode", "plc", *CONDITION_KEYS)
+        table.only("at_s", "announce_s", "label", "set", "mode", "plc", *CONDITION_KEYS)
     events: list[Event] = []
     for table in sorted(tables, key=lambda table: table.number("at_s")):
         tick = int(np.searchsorted(times, table.number("at_s", low=0, high=float(times[-1]))))
@@ -108,5 +142,6 @@ def read_events(
             table.place.refuse(
                 "nothing happens", f"Add one of set, mode, plc, {', '.join(CONDITION_KEYS)}."
             )
-        events.append(Event(tick, table.text("label", ""), changes, after))
+        event = Event(tick, table.text("label", ""), changes, after)
+        events.append(_announced(event, table, entry, times) if "announce_s" in table else event)
     return tuple(events)

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-from gasctl import config
 from gasctl.config import Table
 from gasctl.core.signals import ACTUATOR, DISTURBANCE
-from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.bench.scenario.block_model import (
     TIME_SCALE,
     TIME_SCALES,
     BlockModel,
     pair_parameters,
 )
-from gasctl_tools.design.fields import FORMAT
-from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.design.spec import Spec, read_spec
 from gasctl_tools.plants.interface import PlantError, Values
 
@@ -31,9 +27,8 @@ class ModelPlant:
     """By its parameters, each output and each pair can differ from the model."""
 
     def __init__(self, spec: Spec) -> None:
-        tables = config.parse(spec.text, spec.place.file, "spec", FORMAT).table("block")
         self.blocks = [block.spec for block in spec.mpc_blocks]
-        self.tables = [tables.table(block.name) for block in spec.mpc_blocks]
+        self._designers = spec.mpc_blocks
         signals = spec.signals.signals.values()
         self.actuators: Values = {s.name: s.value for s in signals if s.role == ACTUATOR}
         self.disturbances: Values = {s.name: s.value for s in signals if s.role == DISTURBANCE}
@@ -62,17 +57,17 @@ class ModelPlant:
         return result
 
     def _models(self, parameters: Values) -> list[BlockModel]:
-        return [BlockModel(*own, parameters) for own in zip(self.blocks, self.tables, strict=True)]
-
-    def _drives(self, block: MpcSpec, known: Values) -> Matrix:
-        return doubles([known.get(drive.name, drive.nominal) for drive in block.drives])
+        return [BlockModel(block, parameters) for block in self._designers]
 
     def _known(self, parameters: Values, drives: Values) -> dict[str, float]:
         """Return all true values. An upper block's demand is what the block below made of it."""
         known = {**drives, **self.truth(parameters, drives)}
         for model in self.models:
             block = model.spec
-            terms = [*self._drives(block, known), *(known[o.name] for o in block.outputs)]
+            terms = [
+                *model.drives(known),
+                *(block.effect_of(o.name, known[o.name]) for o in block.outputs),
+            ]
             followed = [(o.setpoint, known[o.name]) for o in block.outputs]
             followed += [(limit.steady, float(limit.terms @ terms)) for limit in block.limits]
             for name, value in followed:
@@ -83,14 +78,14 @@ class ModelPlant:
     def settle(self, parameters: Values, drives: Values) -> None:
         self.models = []
         for model in reversed(self._models(parameters)):
-            model.settle(self._drives(model.spec, self._known(parameters, drives)))
+            model.settle(self._known(parameters, drives))
             self.models.append(model)
 
     def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
         known = self._known(parameters, drives)
         for model in self.models:
             for _ in range(round(seconds / model.spec.period_s)):
-                model.advance(self._drives(model.spec, known))
+                model.advance(known)
 
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
         return {n: v for model in self.models for n, v in model.outputs(parameters).items()}

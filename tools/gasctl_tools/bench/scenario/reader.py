@@ -114,10 +114,18 @@ def _plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
     return plant
 
 
-def _conditions(table: Table, plant: Plant) -> Conditions:
-    """Return the first conditions, without settings."""
+def _conditions(table: Table, plant: Plant, entries: Sequence[ControllerEntry]) -> Conditions:
+    """Return the first conditions, without settings. What a spec takes for an analyser is one."""
+    outputs = [y for entry in entries for block in entry.spec.mpc_blocks for y in block.outputs]
+    stated = {y.name: y.sampling for y in outputs if y.sampling and y.name in plant.sensors}
+    sample_s, age_s = (
+        dict.fromkeys(plant.sensors, 0.0) | {n: getattr(x, key) or 0.0 for n, x in stated.items()}
+        for key in ("sample_s", "age_s")
+    )
     ideal = dict.fromkeys(plant.actuators, 1.0), dict.fromkeys(plant.actuators, 0.0)
-    usual = Conditions({}, plant.defaults, plant.disturbances, *ideal, plant.sensors)
+    usual = Conditions(
+        {}, plant.defaults, plant.disturbances, *ideal, plant.sensors, sample_s, age_s
+    )
     return read_conditions(usual, table, plant)
 
 
@@ -185,7 +193,10 @@ def read_scenarios(root: Table, other_board: Path | None) -> tuple[Scenario, ...
     longest = MAX_CELLS // sum(map(len, columns.values())) * period_s
     duration_s = root.number("duration_s", low=period_s, high=longest)
     times = np.round(np.arange(math.ceil(duration_s / period_s - 1e-9)) * period_s, 9)
-    conditions, shared = _conditions(root.table("plant"), plant), root.table("plant").table("start")
+    conditions, shared = (
+        _conditions(root.table("plant"), plant, entries),
+        root.table("plant").table("start"),
+    )
     resting = {e.name: _at_rest(plant, conditions, shared, e.start) for e in entries}
     first = {e.name: replace(conditions, settings=_settings(e.controller)) for e in entries}
     settable = dict.fromkeys(name for own in first.values() for name in own.settings)

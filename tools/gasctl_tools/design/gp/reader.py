@@ -15,7 +15,7 @@ from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.fields import ANY, MOST, given, variable, variable_tables
 from gasctl_tools.design.gp.regression import Map
 from gasctl_tools.design.inputs import KEYS, read_input, read_min_flow
-from gasctl_tools.design.mpc.sums import read_limit
+from gasctl_tools.design.mpc.reading.sums import read_limit
 from gasctl_tools.design.mpc.variables import Limit
 from gasctl_tools.design.variables import Given, Moved, Variable
 

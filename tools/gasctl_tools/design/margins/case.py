@@ -18,7 +18,7 @@ Below: TypeAlias = Callable[[Spectrum], Response]
 
 @dataclass(frozen=True)
 class Case:
-    """A block's loop with no limit active, or with one output on its limit."""
+    """A block's loop with no limit active, or with some variables on their limits."""
 
     loop: Loop
     late: Response | None  # the plant with longer dead times
@@ -26,12 +26,17 @@ class Case:
     inputs: Sequence[Moved]
     outputs: Sequence[Variable]
     scales: Matrix  # of the outputs
-    limited: Variable | None
+    limited: tuple[Variable, ...]
     noise: Matrix | None  # of the sensors, in their scales, if the block knows it
+    where: str = ""  # in a schedule
+    exact: bool = True  # whether the plant is the controller's own model
 
     @property
     def condition(self) -> str:
-        return f"{self.limited.name} on its limit" if self.limited else "no limit active"
+        names = ", ".join(item.name for item in self.limited)
+        words = {0: "no limit active", 1: f"{names} on its limit"}
+        own = words.get(len(self.limited), f"{names} on their limits")
+        return f"{own}, {self.where}" if self.where else own
 
 
 @runtime_checkable

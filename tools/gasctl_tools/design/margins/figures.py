@@ -41,6 +41,8 @@ def _at_crossings(signs: Matrix, values: Response) -> Response:
 def _single(loop: Loop) -> tuple[float, float, float]:
     """With T = 1 - S, a factor g on the plant puts a pole on the circle where (1 - g) T = 1."""
     s, w = loop.at_inputs[:, 0, 0], loop.spectrum.frequencies
+    if loop.sampled:
+        s = 1 - np.trace(loop.sampled(loop.plant), axis1=1, axis2=2)
     t = 1 - s
     real = np.hstack([t[0], _at_crossings(t.imag[1:-1], t[1:-1]), t[-1]]).real
     factors = 1 - 1 / real[real != 0]
@@ -57,6 +59,9 @@ def _single(loop: Loop) -> tuple[float, float, float]:
 def _several(loop: Loop) -> tuple[float, float, float]:
     eye, w = np.eye(loop.youla.shape[1]), loop.spectrum.frequencies
     disk = min(1 / largest_gain(loop.at_inputs - eye / 2).max(), 2.0)
+    if loop.sampled:
+        halves = np.eye(loop.plant.shape[1]) / 2
+        disk = min(disk, 1 / largest_gain(loop.at_sensors - halves).max())
     low = (2 - disk) / (2 + disk)
     # A dead time d is a relative error of 2 sin(w d / 2), and the loop bears 1 / |T|.
     t = largest_gain(eye - loop.at_inputs)[1:]

@@ -6,7 +6,8 @@ ranges, and outputs in their scales.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +45,7 @@ class Loop:
     stable: bool  # on the model
     held: tuple[int, ...]  # the outputs that it keeps on a setpoint or a limit
     exact: bool = True  # if not, those settle on a compromise or with an offset
+    sampled: Callable[[Response], Response] | None = None  # a plant times Q, as analysers see it
 
     @cached_property
     def at_inputs(self) -> Response:
@@ -71,16 +73,45 @@ class Loop:
     @cached_property
     def sensitivity(self) -> Matrix:
         """Its size at each frequency, at the inputs or the outputs, whichever is more."""
-        return doubles(np.maximum(largest_gain(self.at_inputs), largest_gain(self.at_outputs)))
+        return doubles(np.maximum(largest_gain(self.at_inputs), largest_gain(self.at_sensors)))
+
+    @cached_property
+    def at_sensors(self) -> Response:
+        """The sensitivity at the outputs, with the aliases of those that are sampled."""
+        if self.sampled is None:
+            return self.at_outputs
+        return np.asarray(np.eye(self.plant.shape[1]) - self.sampled(self.plant))
+
+    def sensitivity_on(self, plant: Response) -> Matrix:
+        """Return its size at the inputs and the analysers, on a plant with the model's poles."""
+        size = largest_gain(self.on(plant, self.at_inputs))
+        if self.sampled is None:
+            return size
+        return doubles(np.maximum(size, largest_gain(self.around(plant).at_sensors)))
 
     def _difference(self, plant: Response) -> Response:
         return np.asarray(np.eye(self.youla.shape[1]) + self.youla @ (plant - self.plant))
 
     def survives(self, plant: Response) -> bool:
         """Say whether the loop is stable on a plant with the model's poles."""
-        return self.stable and not self.spectrum.circles_origin(
-            np.linalg.det(self._difference(plant))
-        )
+        return self._survives(plant, np.ones(1, complex))
+
+    def _survives(self, plant: Response, turn: Response) -> bool:
+        own = self.at_sensors + self.sampled(plant) if self.sampled else self._difference(plant)
+        return self.stable and not self.spectrum.circles_origin(np.linalg.det(own) * turn)
+
+    def around(self, plant: Response, turn: Response | None = None) -> Loop:
+        """Return the same controller's loop on another plant.
+
+        If that has other poles than the model, `turn` is from `Spectrum.turn_of`.
+        """
+        stable = self._survives(plant, np.ones(1, complex) if turn is None else turn)
+        youla, aim = self.on(plant, self.youla), self.on(plant, self.aim)
+        loop = replace(self, plant=plant, youla=youla, aim=aim, stable=stable)
+        if (sampled := self.sampled) is None:
+            return loop
+        inverse = np.linalg.inv(self.at_sensors + sampled(plant))
+        return replace(loop, sampled=lambda other: sampled(other) @ inverse)
 
     def on(self, plant: Response, inputs: Response) -> Response:
         """Return what a response of the model's inputs becomes on such a plant."""

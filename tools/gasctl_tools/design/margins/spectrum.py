@@ -20,12 +20,15 @@ PATIENCE = 1000  # a mode is stable unless it grows within so many times the slo
 
 
 class Spectrum:
-    """Covers `ticks`, the model's dead times and its resonances, in steps of `ratio`."""
+    """Covers `ticks`, the model's dead times and its resonances, in steps of `ratio`.
 
-    def __init__(self, model: Model, ticks: float, ratio: float) -> None:
+    `waits` is more dead time, in periods.
+    """
+
+    def __init__(self, model: Model, ticks: float, ratio: float, waits: int = 0) -> None:
         self.ratio, self.growth = ratio, 1 / (PATIENCE * ticks)
         # A dead time turns the phase evenly, so a stretch of the grid is even too.
-        even = 5 * (ratio - 1) / (model.depth + 2)
+        even = 5 * (ratio - 1) / (model.depth + waits + 2)
         points, spare = [0.0, self.growth / 2], round(10 / (ratio - 1))
         while points[-1] < math.pi:
             step = points[-1] * (ratio - 1) * (3 if points[-1] < 100 * self.growth else 1)
@@ -47,6 +50,12 @@ class Spectrum:
     def open_loop(self) -> Response:
         """A number of size 1 that cancels the phase of the model's unstable and sharp poles."""
         return np.asarray(np.exp(1j * np.angle(1 - self._lively / self.z[:, None]).sum(axis=1)))
+
+    def turn_of(self, other: Model) -> Response:
+        """Return the same for another model, over that of this one."""
+        own = (np.linalg.eigvals(other.a), self.poles)
+        others, these = (np.angle(1 - poles / self.z[:, None]).sum(axis=1) for poles in own)
+        return np.asarray(np.exp(1j * (others - these)))
 
     def delay(self, ticks: Matrix) -> Response:
         """Return each dead time's response. Part of a period shares a move between two."""

@@ -14,9 +14,11 @@ from gasctl_tools.design.cascade import cases_of
 from gasctl_tools.design.margins.case import Case
 from gasctl_tools.design.margins.figures import Margins, margins, touchiest_gain
 from gasctl_tools.design.mpc.block import MpcBlock
+from gasctl_tools.design.mpc.variables import Limit
 from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.spec import Spec
-from gasctl_tools.design.tuning.judge import NOISE, NOISE_AT_LIMIT
+from gasctl_tools.design.tuning.judge import NOISE, NOISE_AT_LIMIT, PASSING_PEAK
+from gasctl_tools.design.variables import Moved
 
 FRAGILE = 2.0  # a sensitivity peak, where the spec states no robustness
 TOUCHY = 0.3  # an error in a gain that any model may have
@@ -87,8 +89,10 @@ def _remedy(block: Block, case: Case) -> str:
     if not isinstance(block, MpcBlock):
         return "Lower its gain, or lengthen its integral_s."
     by_hand = "lower the outputs' drift, or raise the inputs' move_weight"
-    if case.limited:
-        by_hand = f"lower the limit_weight of {case.limited.name} or the outputs' drift"
+    if not case.exact:
+        return "Add a point to the schedule there, or lower `robustness`."
+    if names := [item.name for item in case.limited if not isinstance(item, Moved | Limit)]:
+        by_hand = f"lower the limit_weight of {', '.join(names)} or the outputs' drift"
     if block.spec.format == 1:
         return f"Let `format = 2` tune it, or {by_hand}."
     if block.hand_tuned():
@@ -102,9 +106,10 @@ def _remedy(block: Block, case: Case) -> str:
 def _doubts(block: Block, case: Case, found: Margins | None) -> Iterator[str]:
     tuned = block.spec if isinstance(block, MpcBlock) and block.spec.format > 1 else None
     if found is None:
-        yield f"the loop is unstable even on its model. {_remedy(block, case)}"
+        yield f"the loop is unstable{' even on its model' * case.exact}. {_remedy(block, case)}"
         return
-    if found.peak > (1.03 * tuned.robustness if tuned else FRAGILE):
+    room = 1.03 if case.exact else PASSING_PEAK
+    if found.peak > (room * tuned.robustness if tuned else FRAGILE):
         yield (
             f"the loop is fragile: its sensitivity peak is {found.peak:.2f}, and it bears only "
             f"{gain_words(found)} the gain. {_remedy(block, case)}"
@@ -137,8 +142,8 @@ def verdict_on(spec: Spec, block: Block) -> Verdict:
         warnings.append(f"{where}: its margins cannot be computed. Try it with `gasctl sim`.")
     for case, found in cases:
         warnings += [f"{where}, with {case.condition}: {x}" for x in _doubts(block, case, found)]
-    if cases and cases[0][1]:
-        warnings += [f"{where}: {doubt}" for doubt in _touchy(cases[0][0])]
+    for case in (case for case, found in cases if found and case.exact):
+        warnings += [f"{where} {case.where}".strip() + f": {doubt}" for doubt in _touchy(case)]
     if isinstance(block, MpcBlock) and (names := block.outputs_without_range()):
         warnings.append(
             f"{where}: there is no range for {', '.join(names)}, so a mistyped setpoint or a wild "

@@ -23,6 +23,8 @@ class Frame:
     period_s: float
     drives: Mapping[str, float]  # each with its nominal value
     outputs: tuple[str, ...]
+    unmeasured: tuple[int, ...] = ()  # of the outputs
+    state: Sequence[float] | None = None  # where a named plant rests, if that is known
 
 
 @dataclass(frozen=True)

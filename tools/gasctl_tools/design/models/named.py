@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from gasctl.config import Table, nearest
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models.linear import Channel, Frame, Model, assemble
 from gasctl_tools.plants import EQUATIONS
-from gasctl_tools.plants.interface import PlantError
+from gasctl_tools.plants.interface import Equations, PlantError, Values
+
+STRIDES, POLISHES = 40, 6
 
 
 def _jacobian(function: Callable[[list[float]], Sequence[float]], point: Matrix) -> Matrix:
@@ -27,28 +31,72 @@ def _jacobian(function: Callable[[list[float]], Sequence[float]], point: Matrix)
     return doubles(changes / (2 * steps))
 
 
-def read(table: Table, frame: Frame) -> Model:
-    """Read the plant's name and parameters. Drives that the block leaves out stay as usual."""
+def _equations(table: Table, drives: Iterable[str], outputs: Mapping[str, bool]) -> Equations:
+    """Read the plant's name and parameters. `outputs` says of each whether it is measured."""
     table.only("name", "parameters")
     equations = EQUATIONS[table.choice("name", EQUATIONS)](table.table("parameters"))
-    entries = equations.disturbance_entries
     # A dotted name is a signal of another block, which only limits and ratios use.
-    used = [name for name in frame.drives if "." not in name]
-    for names, known in ((used, equations.drives), (frame.outputs, entries)):
-        for name in names:
-            if name not in known:
-                table.refuse("name", f"this plant has no signal '{name}'", nearest(name, known))
+    needs = [(name, [*equations.drives]) for name in drives if "." not in name]
+    for name, measured in outputs.items():
+        needs.append((name, [*(equations.disturbance_entries if measured else equations.states)]))
+    for name, known in needs:
+        if name not in known:
+            table.refuse("name", f"this plant has no signal '{name}'", nearest(name, known))
+    return equations
+
+
+def _rest(table: Table, equations: Equations, drives: Values) -> Sequence[float]:
     try:
-        state = equations.rest({**equations.drives, **frame.drives})
+        return equations.rest({**equations.drives, **drives})
     except PlantError as error:
         table.place.refuse(f"at the nominal inputs, {error}", "Check their values and units.")
+
+
+def _rates(equations: Equations, drives: Iterable[str]) -> Callable[[list[float]], Sequence[float]]:
+    """Return them as a function of the states and these drives. The others stay as usual."""
+    n = len(equations.states)
+    return lambda point: equations.rates(
+        point[:n], {**equations.drives, **dict(zip(drives, point[n:], strict=True))}
+    )
+
+
+def resting_at(
+    point: Table, drives: Values, widths: Values, output: str
+) -> tuple[dict[str, float], list[float]]:
+    """Return the inputs and the state with which an output rests at a schedule's point.
+
+    Newton's method walks there from the nominal rest, with the least change of the inputs in
+    shares of their `widths`. So it also finds a rest that the plant would not keep by itself.
+    """
+    table = point.table("plant")
+    equations = _equations(table, drives, {output: False})
+    n, i, rates = len(equations.states), equations.states.index(output), _rates(equations, drives)
+    found = doubles([*_rest(table, equations, drives), *drives.values()])
+    free, goal = doubles([widths.get(name, 0.0) for name in drives]), point.number("at")
+    with suppress(PlantError, ArithmeticError, ValueError), np.errstate(all="ignore"):
+        for value in [*np.linspace(found[i], goal, STRIDES), *[goal] * POLISHES]:
+            slopes = np.vstack([_jacobian(rates, found), np.eye(len(found))[i]])
+            lacks = np.append(np.negative(rates(found.tolist())), value - found[i])
+            rows = 1 / (np.abs(slopes[:, :n]) @ np.maximum(np.abs(found[:n]), 1e-9))
+            of_states, of_drives = np.hsplit(slopes * rows[:, None], [n])
+            across = linalg.null_space(of_states.T).T  # what no change of the state can mend
+            moved = free * (np.linalg.pinv(across @ of_drives * free) @ across @ (rows * lacks))
+            step = np.append(np.linalg.lstsq(of_states, rows * lacks - of_drives @ moved)[0], moved)
+            found += step
+        if np.all(np.abs(step) <= 1e-7 * np.maximum(np.abs(found), 1e-3)):
+            return dict(zip(drives, found[n:].tolist(), strict=True)), found[:n].tolist()
+    point.refuse("at", f"no inputs were found with which {output} rests there", "Check the value.")
+
+
+def read(table: Table, frame: Frame) -> Model:
+    """Return the plant's model. Drives that the block leaves out stay as usual."""
+    measured = {name: i not in frame.unmeasured for i, name in enumerate(frame.outputs)}
+    equations = _equations(table, frame.drives, measured)
+    entries = {name: equations.disturbance_entries.get(name, (0.0, "")) for name in frame.outputs}
+    state = frame.state or _rest(table, equations, frame.drives)
     n = len(state)
-
-    def rates(point: list[float]) -> Sequence[float]:
-        drives = dict(zip(frame.drives, point[n:], strict=True))
-        return equations.rates(point[:n], {**equations.drives, **drives})
-
-    jacobian = _jacobian(rates, doubles([*state, *frame.drives.values()]))
+    point = doubles([*state, *frame.drives.values()])
+    jacobian = _jacobian(_rates(equations, frame.drives), point)
     seen = [equations.states.index(name) for name in frame.outputs]
     c = np.eye(n)[seen]
     channels = [Channel(j, 0.0, b, np.zeros(len(seen))) for j, b in enumerate(jacobian[:, n:].T)]

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gasctl_tools.arrays import Matrix, doubles
@@ -73,8 +74,8 @@ def cost_rows(spec: MpcSpec, model: Prediction, future: Future) -> Matrix:
     return rows
 
 
-def limited_rows(spec: MpcSpec, future: Future, q: int) -> tuple[Matrix, Matrix]:
-    """Return a quantity's deviation wherever it is limited, and the periods that each stands for.
+def limited_rows(spec: MpcSpec, future: Future, q: int) -> tuple[Matrix, Matrix, NDArray[np.intp]]:
+    """Return a quantity's deviation where it is limited, for how many periods, and in which step.
 
     An output is limited after each step, and the others at each move.
     """
@@ -92,7 +93,7 @@ def limited_rows(spec: MpcSpec, future: Future, q: int) -> tuple[Matrix, Matrix]
         kept, last = np.ones(len(rows), dtype=bool), spec.moves - 1
         ticks = doubles([*spec.step_ticks[:last], sum(spec.step_ticks[last:])])
     kept &= quantity.limited and spec.constrained
-    return rows[kept], ticks[kept]
+    return rows[kept], ticks[kept], np.flatnonzero(kept)
 
 
 def limit_weights(spec: MpcSpec, output: Output, ticks: Matrix) -> Matrix:

@@ -13,6 +13,7 @@ from gasctl_tools.design import vectors
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.future import (
+    Future,
     cost_rows,
     limit_weights,
     limited_rows,
@@ -36,6 +37,8 @@ class Plan:
     samples: Matrix  # of theta, for the self-test
     box: Matrix  # the lowest and the highest theta of a plant within its limits
     layout: Arrays  # tells an Mpc what the rows are
+    model: Prediction
+    future: Future
 
 
 def check_size(spec: MpcSpec) -> None:
@@ -126,7 +129,8 @@ def _pulled(plan: Plan, row_start: Matrix, ticks: Matrix) -> Plan:
         result=widened(program.result),
     )
     layout = {**plan.layout, "pulled": integers(pulled)}
-    return Plan(program, widened(plan.samples), widened(plan.box), layout)
+    samples, box = widened(plan.samples), widened(plan.box)
+    return replace(plan, program=program, samples=samples, box=box, layout=layout)
 
 
 def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
@@ -141,12 +145,14 @@ def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
 
     lengths = move_ticks(spec)
     limited = [limited_rows(spec, future, q) for q in range(len(spec.quantities))]
-    groups = [rows + future.targets[q] for q, (rows, _) in enumerate(limited)]
-    counts, ticks = [len(group) for group in groups], np.hstack([ticks for _, ticks in limited])
+    groups = [rows + future.targets[q] for q, (rows, _, _) in enumerate(limited)]
+    counts, ticks = [len(group) for group in groups], np.hstack([ticks for _, ticks, _ in limited])
     upper = [np.repeat(bounds[:, 1], counts)]
     lower = [np.minimum(np.repeat(bounds[:, 0], counts), upper[0])]
+    step_rows = np.full(inputs, -1)
     for j, item in enumerate(spec.inputs):
         if np.isfinite(item.max_step) and spec.constrained:
+            step_rows[j] = sum(map(len, groups))
             groups.append(doubles([change[j] for change in future.changes]))
             lower.append(-item.max_step * lengths)
             upper.append(item.max_step * lengths)
@@ -182,6 +188,8 @@ def design_plan(spec: MpcSpec, givens: LiveValues) -> Plan:
         "high_givens": positions[:, 1],
         "memory_drive": integers([drive for drive, _ in model.memory]),
         "memory_age": integers([age for _, age in model.memory]),
+        **({"step_rows": integers(step_rows)} if any(x.curve for x in spec.inputs) else {}),
     }
-    plan = Plan(program, _samples(spec, model, bounds), _box(spec, model, bounds), layout)
+    samples, box = _samples(spec, model, bounds), _box(spec, model, bounds)
+    plan = Plan(program, samples, box, layout, model, future)
     return _pulled(plan, row_start, ticks) if spec.format > 1 else plan

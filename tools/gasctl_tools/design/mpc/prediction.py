@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from gasctl_tools.arrays import Matrix, doubles
@@ -24,10 +25,12 @@ class Prediction:
 
     a: Matrix
     b: Matrix
+    bz: Matrix  # for a change of the measured disturbances, which the usual plan does not expect
     memory: list[tuple[int, int]]  # the drive and the age of each past drive in s
     last_move: Matrix  # picks it from s
     outputs: Matrix  # likewise
     ahead: Matrix  # the outputs as the plan weighs and limits them; see `predict`
+    dead: NDArray[np.intp]  # by how many periods that is
     steerable: list[int]  # the entries of s that are not the drift
     state_cost: Matrix  # of s
 
@@ -45,25 +48,25 @@ def predict(spec: MpcSpec) -> Prediction:
         spec.place.refuse(
             f"the inputs' delays add up to more than {MAX_MEMORY} periods", "Use a longer period_s."
         )
-    sizes = [len(model.a), len(process.integrating), inputs, len(memory), inputs]
-    x, drift, last, past, u = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
-    size = sum(sizes) - inputs
-    now = np.vstack([u, np.zeros((len(spec.disturbances), size + inputs))])
+    sizes = [len(model.a), len(process.integrating), inputs, len(memory), model.drives]
+    x, drift, last, past, now = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+    size = sum(sizes) - model.drives
     stored = dict(zip(memory, past, strict=True))
 
     def tap(drive: int, age: int) -> Matrix:
         return doubles(stored[drive, age - 1] if age else now[drive])
 
     moved = model.a @ x + process.drift @ drift + model.b @ [tap(*item) for item in model.taps]
-    step = np.vstack([moved, drift, u, *(tap(*item) for item in memory)])
+    step = np.vstack([moved, drift, now[:inputs], *(tap(*item) for item in memory)])
+    step, bz = np.hsplit(step, [size + inputs])
     outputs = (model.c @ x)[:, :size]
-    ahead = outputs.copy()
-    for row in ahead if spec.format > 1 else ():
+    ahead, dead = outputs.copy(), np.zeros(len(outputs), dtype=np.intp)
+    for i, row in enumerate(ahead if spec.format > 1 else ()):
         for _ in range(model.depth):
             later = row @ step
             if later[size:].any():
                 break
-            row[:] = later[:size]
+            row[:], dead[i] = later[:size], dead[i] + 1
     state_cost = np.vstack(
         [
             np.sqrt([[output.weight] for output in spec.outputs]) * ahead,
@@ -73,6 +76,8 @@ def predict(spec: MpcSpec) -> Prediction:
     return Prediction(
         a=step[:, :size],
         b=step[:, size:],
+        bz=bz,
+        dead=dead,
         memory=memory,
         last_move=last[:, :size],
         outputs=outputs,

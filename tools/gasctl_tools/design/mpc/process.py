@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,10 +54,11 @@ def _denoised(matrix: Matrix) -> Matrix:
     return np.where(np.abs(matrix) < 1e-14 * np.abs(matrix).max(initial=0.0), 0.0, matrix)
 
 
-def analyse(model: Model, period_s: float, place: Place) -> Process:
+def analyse(model: Model, period_s: float, place: Place, unmeasured: Sequence[int] = ()) -> Process:
     """Find the integrators, and give each output a disturbance unless the model has.
 
-    It adds to the output, except that an integrator's adds to its rate.
+    It adds to the output, except that an integrator's adds to its rate. That of an unmeasured
+    output always adds to the output.
     """
     n, outputs = len(model.a), len(model.c)
     balanced, (scale, _) = linalg.matrix_balance(model.a - np.eye(n), permute=False, separate=True)
@@ -66,9 +68,10 @@ def analyse(model: Model, period_s: float, place: Place) -> Process:
     left, free = _denoised(u[:, still]), scale[:, None] * _denoised(vt[still].T)
     drift = scale[:, None] * left
     shown = product(model.c, free)
+    shown[list(unmeasured)] = 0.0
     if rank(shown) < free.shape[1]:
         place.refuse(
-            "the model has an integrator that no output shows, so it cannot be estimated",
+            "the model has an integrator that no measured output shows, so it cannot be estimated",
             "Add an output that measures it, or remove that state.",
         )
     integrating = (
@@ -81,6 +84,8 @@ def analyse(model: Model, period_s: float, place: Place) -> Process:
         per_output = np.linalg.inv(rates) if rank(rates) == len(rates) else np.eye(len(rates))
         bd[:, integrating] = period_s * drift @ per_output
         cd[:, integrating] = 0.0
+    for i in unmeasured:
+        bd, cd[i, i] = bd * (np.arange(outputs) != i), 1.0
     return Process(
         model,
         bd,

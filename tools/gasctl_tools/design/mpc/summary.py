@@ -13,15 +13,15 @@ from gasctl.core.status import INFEASIBLE
 from gasctl_tools.design.block import Listing
 from gasctl_tools.design.live_values import LiveValues
 from gasctl_tools.design.mpc.plan import design_plan
+from gasctl_tools.design.mpc.reading.curves import in_plant_units
 from gasctl_tools.design.mpc.variables import Covariance, MpcSpec
-from gasctl_tools.design.signals import SignalTable
 
 WORST_CASE_SAMPLES = 500
 
 
-def _worst_case(spec: MpcSpec, signals: SignalTable, section: Section) -> str:
+def _worst_case(spec: MpcSpec, givens: LiveValues, section: Section) -> str:
     """Solve for unrelated random thetas, which is harder than any sequence of real ticks."""
-    box = design_plan(spec, LiveValues(signals)).box
+    box = design_plan(spec, givens).box
     solver, random = Solver(section.part("plan")), np.random.default_rng(0)
     out, counts = array("d", [0.0] * solver.results), []
     for _ in range(WORST_CASE_SAMPLES):
@@ -46,7 +46,18 @@ def _covariance(spec: MpcSpec, covariance: Covariance) -> Iterator[str]:
     yield f"  standard deviations of the gains: {', '.join(gains)}"
 
 
-def describe(spec: MpcSpec, signals: SignalTable, section: Section) -> Iterator[str | Listing]:
+def _outputs(spec: MpcSpec) -> Iterator[str]:
+    for output in spec.outputs:
+        if sampling := output.sampling:
+            age = f", {sampling.age_s:g} s after it was drawn" if sampling.age_s else ""
+            yield f"{output.name}: a sample about every {sampling.sample_s:g} s{age}"
+        if not output.measured:
+            yield f"{output.name}: not measured"
+        if output.ramp_per_s:
+            yield f"{output.name}: its setpoint ramps at {output.ramp_per_s:g} per s"
+
+
+def describe(spec: MpcSpec, givens: LiveValues, section: Section) -> Iterator[str | Listing]:
     def size(name: str) -> int:
         return section.size(name, -1, 2**31 - 1)
 
@@ -64,7 +75,7 @@ def describe(spec: MpcSpec, signals: SignalTable, section: Section) -> Iterator[
             f"{name}: {size(f'{path}/rows')} rows, {size(f'{path}/parameters')} parameters, "
             f"at most {size(f'{path}/max_iterations')} iterations"
         )
-    yield f"worst plan found: {_worst_case(spec, signals, section)}"
+    yield f"worst plan found: {_worst_case(spec, givens, section)}"
     if size("region_signal") >= 0:
         stored = section.image.header["arrays"].items()
         own = [entry for name, entry in stored if name.startswith(f"{section.prefix}explicit/")]
@@ -72,11 +83,15 @@ def describe(spec: MpcSpec, signals: SignalTable, section: Section) -> Iterator[
         yield f"explicit: {size('explicit/regions')} regions in {size_bytes:,} bytes"
     for covariance in spec.covariances:
         yield from _covariance(spec, covariance)
+    yield from _outputs(spec)
     yield "weights are per squared unit, with any scale divided in"
+    inputs, outputs = [*map(in_plant_units, spec.inputs)], [*map(in_plant_units, spec.outputs)]
+    if curved := [x.name for x in inputs if x.curve] + [y.name for y in outputs if y.curve]:
+        yield f"weights, noises and drifts are in units of the effect for {', '.join(curved)}"
     noises = () if spec.bias_feedback else ("noise", "drift")
     weights = ("weight", "move_weight", "preferred_weight")
-    yield Listing("inputs", spec.inputs, ("max_step", *weights, *noises * (spec.format > 1)))
+    yield Listing("inputs", inputs, ("max_step", *weights, *noises * (spec.format > 1)))
     yield Listing("disturbances", spec.disturbances)
-    yield Listing("outputs", spec.outputs, ("weight", "limit_weight", *noises))
+    yield Listing("outputs", outputs, ("weight", "limit_weight", *noises))
     yield Listing("limits", spec.limits)
     yield Listing("ratios", spec.ratios, ("weight",))

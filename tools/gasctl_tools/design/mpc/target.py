@@ -17,9 +17,10 @@ from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import vectors
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.live_values import LiveValues
-from gasctl_tools.design.mpc.covariance import target_cost
-from gasctl_tools.design.mpc.estimator import Estimator
+from gasctl_tools.design.mpc.estimation.estimator import Estimator
+from gasctl_tools.design.mpc.prices import check_bounded, with_prices
 from gasctl_tools.design.mpc.process import holding_matrix, product, rank
+from gasctl_tools.design.mpc.reading.covariance import target_cost
 from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.design.qp import Program, compliance, least_squares
 from gasctl_tools.design.variables import Bounded, Variable
@@ -217,6 +218,7 @@ def _pulls(spec: MpcSpec, program: Program, rows: list[Row], ranks: list[int]) -
 
 def design_target(spec: MpcSpec, estimator: Estimator, givens: LiveValues) -> Arrays:
     """Return the arrays of a Target."""
+    check_bounded(spec)
     program, rows = target_program(spec, givens)
     low, high = row_bounds(rows, givens)
     first = doubles(givens.values)[: program.f.shape[1] - len(estimator.state_reach)]
@@ -235,8 +237,11 @@ def design_target(spec: MpcSpec, estimator: Estimator, givens: LiveValues) -> Ar
 
     ranks = sorted({row.rank for row in rows})
     ratios = spec.ratios
+    program, prices = with_prices(spec, program, givens)
+    samples = np.pad(samples, ((0, 0), (0, program.f.shape[1] - samples.shape[1])))
     return {
         "qp": vectors.tested_solver(program, samples, np.concatenate(ranges)),
+        **prices,
         "row_low": integers(low),
         "row_high": integers(high),
         "ranks": len(ranks),

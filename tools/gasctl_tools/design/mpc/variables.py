@@ -13,10 +13,24 @@ import numpy as np
 
 from gasctl.config import Place
 from gasctl_tools.arrays import Matrix, doubles
+from gasctl_tools.design.models.linear import Frame
+from gasctl_tools.design.mpc.curve import Curve
 from gasctl_tools.design.mpc.process import Process
 from gasctl_tools.design.variables import Bounded, Given, Moved, Variable
 
 Key: TypeAlias = tuple[str, ...]  # its path within the block, like ("inputs", "air", "weight")
+GOALS = ("setpoint", "steady")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How an analyser reports."""
+
+    sample_s: float
+    interval: int  # in periods
+    age_s: float | None = None  # of a sample when it arrives, if the spec says
+    age: int = 0  # in periods
+    oldest_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -28,9 +42,12 @@ class Input(Moved):
     min_flow: float | None
     drift: float = 0.0  # of a load on it
     noise: float = 0.0  # of what it delivers
+    price: Given = None
+    curve: Curve | None = None
 
     def changeable(self) -> dict[str, Given]:
-        return {**super().changeable(), "preferred": self.preferred, "min_flow": self.min_flow}
+        own = {"preferred": self.preferred, "min_flow": self.min_flow, "price": self.price}
+        return {**super().changeable(), **own}
 
 
 @dataclass(frozen=True)
@@ -44,13 +61,27 @@ class Output(Bounded):
     noise: float
     drift: float
     start_measured: bool
+    measured: bool = True
+    sampling: Sampling | None = None
+    ramp_per_s: float = 0.0  # in the plant's unit; 0 for none
+    price: Given = None
+    curve: Curve | None = None
+
+    @property
+    def interval(self) -> int:
+        """The periods from one measurement to the next."""
+        return self.sampling.interval if self.sampling else 1
+
+    def followed(self, key: str) -> str:
+        ramped = key == "setpoint" and self.ramp_per_s
+        return f"{self.name}.working_setpoint" if ramped else self.source(key)
 
     @property
     def settable(self) -> tuple[float, float]:
         return self.setpoint_range
 
     def changeable(self) -> dict[str, Given]:
-        return {"setpoint": self.setpoint, **super().changeable()}
+        return {"setpoint": self.setpoint, **super().changeable(), "price": self.price}
 
 
 @dataclass(frozen=True)
@@ -109,6 +140,7 @@ class MpcSpec:
     ratios: tuple[Ratio, ...]
     state_weights: Matrix
     state_noise: Matrix
+    frame: Frame
     process: Process
     effect: Matrix  # [output, input]: the most that a unit step does
     robustness: float  # the largest sensitivity peak that the tuner may choose
@@ -127,6 +159,30 @@ class MpcSpec:
     @property
     def limited_outputs(self) -> list[int]:
         return [i for i, output in enumerate(self.outputs) if output.limited]
+
+    @cached_property
+    def curves(self) -> dict[str, Curve]:
+        items: tuple[Input | Output, ...] = (*self.inputs, *self.outputs)
+        return {item.name: item.curve for item in items if item.curve}
+
+    def effect_of(self, name: str, value: float) -> float:
+        """Return a variable's value in the units of the model."""
+        return self.curves[name](value) if name in self.curves else value
+
+    @property
+    def unmeasured(self) -> list[int]:
+        return [i for i, output in enumerate(self.outputs) if not output.measured]
+
+    @property
+    def analysers(self) -> list[int]:
+        """The outputs that are sampled, the quickest first."""
+        found = (i for i, output in enumerate(self.outputs) if output.sampling)
+        return sorted(found, key=lambda i: self.outputs[i].interval)
+
+    @property
+    def sparse(self) -> list[int]:
+        """The outputs that are not measured in every period."""
+        return [*self.unmeasured, *self.analysers]
 
     @cached_property
     def quantity_terms(self) -> Matrix:

@@ -44,7 +44,7 @@ def cases(spec: PidSpec) -> Iterator[Case]:
                 Transfer(model, 1, spectrum).late_outputs(),
             )
             late = None if late is None else late * spec.inputs[0].width
-            limited = None if output is spec.main else output
+            limited = () if output is spec.main else (output,)
             yield Case(loop, late, spec.period_s, spec.inputs, [output], np.ones(1), limited, None)
 
 

@@ -9,9 +9,9 @@ from functools import cache, lru_cache
 import numpy as np
 
 from gasctl import InputError
-from gasctl_tools.arrays import Matrix, Response, doubles
+from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.margins.loop import Loop, largest_gain
-from gasctl_tools.design.mpc.linear import Law, LinearMpc, Mode
+from gasctl_tools.design.mpc.loop.linear import Correction, Law, LinearMpc, Mode
 from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.tuning.knobs import Knobs
 from gasctl_tools.design.tuning.pace import Pace
@@ -62,8 +62,8 @@ class Judge:
         self, linear: LinearMpc, knobs: Knobs, pace: Pace, known: Matrix, demands: Matrix
     ) -> None:
         self.linear, self.knobs, spec = linear, knobs, knobs.spec
-        self.noise = [output.noise for output in spec.outputs] / linear.scales
-        self.known = known / linear.scales
+        self.noise = [output.noise for output in spec.outputs] * linear.noise_factors
+        self.known = known * linear.noise_factors
         self.demands = demands / linear.scales
         self.steps = doubles([item.max_step / item.width for item in spec.inputs])
         self.importance = np.sqrt(pace.error / linear.scales)
@@ -78,14 +78,14 @@ class Judge:
         turned = np.pad(positions, (0, len(self.best) - len(positions)))
         return self.linear.laws(self.knobs.turned(turned), [*self.linear.modes, *self.passing])
 
-    def _new_correction(self, positions: tuple[float, ...]) -> Response:
+    def _new_correction(self, positions: tuple[float, ...]) -> Correction:
         turned = np.pad(positions, (len(self.best) - len(positions), 0))
         return self.linear.correction(self.knobs.turned(turned))
 
     def _peaks(self, loop: Loop) -> Matrix:
         sizes = [loop.sensitivity]
         if (late := self.linear.late) is not None:
-            size = largest_gain(loop.on(late, loop.at_inputs)) / LATE_PEAK
+            size = loop.sensitivity_on(late) / LATE_PEAK
             sizes.append(size if loop.survives(late) else np.maximum(size, 20.0))
         return self._banded(sizes)
 
@@ -124,7 +124,8 @@ class Judge:
         modes = [Mode(j) for j in range(inputs if inputs > 1 else 0)]
         stepped = np.flatnonzero(np.isfinite(self.steps)).tolist()
         modes += [Mode(j, slowed=factor) for j in stepped for factor in SLOWINGS]
-        return modes + [Mode(x.quantity, *part) for x in self.linear.modes[1:] for part in PARTS]
+        limited = [mode.quantity for mode in self.linear.modes if mode.quantity is not None]
+        return modes + [Mode(q, *part) for q in limited for part in PARTS]
 
     def bound(self, modes: list[Mode]) -> None:
         """Score these passing modes too, from now on."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.mpc.process import disturbance_effect
-from gasctl_tools.design.mpc.sums import cheapest_error
+from gasctl_tools.design.mpc.reading.sums import cheapest_error
 from gasctl_tools.design.mpc.variables import Key, MpcSpec
 from gasctl_tools.design.tuning.pace import Pace
 from gasctl_tools.design.tuning.steps import surge_ticks

@@ -56,10 +56,14 @@ def paces(spec: MpcSpec, spectrum: Spectrum, below: Response) -> Pace:
     found = []
     for i, j in enumerate((spec.effect * spec.input_reach).argmax(axis=1)):
         pair, slow = plant[:, i, j], np.searchsorted(w, 30 * spectrum.growth)
+        sampling, waits = spec.outputs[i].sampling, 0.0
+        if sampling:
+            waits = sampling.age + (sampling.interval - 1) / 2
+            pair = pair * spectrum.delay(doubles([waits]))[:, 0]
         if unstable or abs(pair[0] / pair[slow]) > 150:
             # No PI loop may hold a plant that runs away or integrates twice. Take its dead time.
             dead = np.argmax(step_responses(model, model.depth + 1)[:, i, j] != 0)
-            at = int(np.searchsorted(w, 0.3 / (dead + 3)))
+            at = int(np.searchsorted(w, 0.3 / (dead + waits + 3)))
             error, gain = 2 * abs(pair[at]), 1 / abs(pair[at])
         else:
             controller = _best_pi(spectrum, pair)
@@ -67,5 +71,6 @@ def paces(spec: MpcSpec, spectrum: Spectrum, below: Response) -> Pace:
             at = max(int(np.argmax(np.abs(left) > 0.7)), 1)
             error = np.abs(pair * left).max()
             gain = spectrum.deviation((controller * left)[:, None, None])[0]
+        gain *= spec.outputs[i].interval ** 0.5
         found.append((error, 1 / w[at], gain, np.abs(plant[at, i])))
     return Pace(*map(doubles, zip(*found, strict=True)))

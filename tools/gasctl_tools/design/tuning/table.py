@@ -8,7 +8,7 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 from gasctl.config import Table
-from gasctl_tools.design.mpc.horizon import horizon_parts, read_horizon
+from gasctl_tools.design.mpc.reading.horizon import horizon_parts, read_horizon
 from gasctl_tools.design.mpc.variables import Key, MpcSpec
 
 Values: TypeAlias = Mapping[Key, Any]  # numbers, and the lengths of the horizon's steps
@@ -28,7 +28,9 @@ def all_keys(spec: MpcSpec) -> Iterator[Key]:
     yield from (HORIZON, MOVES)
     for group, (attribute, keys) in GROUPS.items():
         for item in getattr(spec, attribute):
-            own = (key for key in keys if key != "limit_weight" or item.limited)
+            own = [key for key in keys if key != "limit_weight" or item.limited]
+            if group == "outputs" and not item.measured:
+                own = [key for key in own if key not in ("drift", "noise")]
             yield from ((group, item.name, key) for key in own)
 
 
@@ -39,7 +41,9 @@ def left_out(block: Table, spec: MpcSpec) -> Iterator[Key]:
         table = reduce(Table.table, parents, block)
         implied = key == "scale" and "weight" in table and table.number("weight") > 0
         unused = spec.bias_feedback and (key == "drift" or path[::2] == ("inputs", "noise"))
-        if not (key in table or implied or unused):
+        # Where the model says how disturbances enter, a load must not blur what it infers.
+        stated = spec.unmeasured and spec.process.model.bd is not None
+        if not (key in table or implied or unused or (stated and path[::2] == ("inputs", "drift"))):
             yield path
 
 
@@ -97,6 +101,11 @@ def tuning_text(block: str, table: Mapping[str, Any]) -> Iterator[str]:
     def inline(entries: Mapping[str, float]) -> str:
         return "{ " + ", ".join(f"{key} = {value:.7g}" for key, value in entries.items()) + " }"
 
+    if "points" in table:
+        for point in table["points"]:
+            yield f"[[block.{block}.tuning.points]]"
+            yield from list(tuning_text(block, point))[1:]
+        return
     yield f"[block.{block}.tuning]"
     if parts := [inline(part) for part in table.get("horizon", ())]:
         yield "horizon = ["

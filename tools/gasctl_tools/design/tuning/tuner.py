@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 from gasctl_tools.arrays import doubles
 from gasctl_tools.design.margins.case import Below
-from gasctl_tools.design.margins.spectrum import COARSE, Spectrum
-from gasctl_tools.design.mpc.linear import LinearMpc
+from gasctl_tools.design.margins.spectrum import COARSE
+from gasctl_tools.design.mpc.loop.cases import spectrum_for
+from gasctl_tools.design.mpc.loop.linear import LinearMpc
 from gasctl_tools.design.mpc.plan import check_size
-from gasctl_tools.design.mpc.process import settling_ticks
 from gasctl_tools.design.mpc.target import check_controllable
 from gasctl_tools.design.mpc.variables import Key, MpcSpec
 from gasctl_tools.design.tuning.judge import NOISE, Judge
@@ -32,8 +32,7 @@ def tune(spec: MpcSpec, below: Below, demands: Mapping[str, float], effort: floa
     a block may follow.
     """
     check_controllable(spec)
-    model = spec.process.model
-    spectrum = Spectrum(model, settling_ticks(model), COARSE)
+    spectrum = spectrum_for(spec, COARSE)
     lower = below(spectrum)
     pace = paces(spec, spectrum, lower)
     known = doubles(

@@ -14,7 +14,7 @@ from gasctl_tools.design.cascade import below, demands
 from gasctl_tools.design.margins.case import Case
 from gasctl_tools.design.margins.verdict import Verdict, short
 from gasctl_tools.design.mpc.block import MpcBlock
-from gasctl_tools.design.mpc.linear import cases
+from gasctl_tools.design.mpc.loop.cases import cases
 from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.spec import Spec
 from gasctl_tools.design.tuning.table import all_keys

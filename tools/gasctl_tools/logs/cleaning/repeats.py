@@ -215,6 +215,15 @@ def find_repeats(values: Matrix, drives: Sequence[Matrix]) -> Iterator[Repeats]:
             yield Repeats(kind, rows)
 
 
+def update_interval(values: Matrix, times_s: Matrix) -> float:
+    """Return the time between an analyser's samples. A dead band keeps no pace, and gets 0."""
+    runs = runs_of(values)
+    gaps = np.diff(times_s[runs.rows[runs.starts[1:]]])
+    usual = float(np.quantile(gaps, 0.25, method="lower") if _is_clocked(runs) else np.median(gaps))
+    near = abs(gaps / usual - 1) <= 0.3
+    return float(gaps[near].mean()) if near.mean() >= 0.75 or _is_clocked(runs) else 0.0
+
+
 def warning_of(name: str, repeats: Repeats, values: Matrix, times_s: Matrix) -> str:
     """Return the cause, what was done about it, and what the user can do."""
     rows = repeats.rows

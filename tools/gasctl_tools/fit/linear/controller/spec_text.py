@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasctl_tools.design.mpc.reader import output_room
+from gasctl_tools.design.mpc.reading.reader import output_room
 from gasctl_tools.fit.linear.controller.operating import OperatingPoint
 from gasctl_tools.fit.linear.controller.settings import Settings
 from gasctl_tools.fit.linear.model import Estimate, Identified, Pair, Path
@@ -126,6 +126,9 @@ def _signals(found: Identified, point: OperatingPoint, chosen: Settings) -> Iter
             yield from comment(f"No setpoint: {found.unheld[y.name]}.")
         else:
             entries["setpoint"] = entries["nominal"]
+        if y.sample_s >= 1.5 * chosen.period_s:
+            yield from comment(f"{y.name} is held between samples, so it counts as an analyser.")
+            entries["sample_s"] = number(y.sample_s, 3)
         entries["range"] = _range(y, point.nominal[y.name], chosen.reach[y.name])
         yield f"{y.name} = {inline(entries | {'noise': number(chosen.noise[y.name], 3)})}"
 

@@ -10,18 +10,25 @@ import numpy as np
 from gasctl.config import Table
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.fields import given, given_limits, variable, weight
-from gasctl_tools.design.mpc.variables import Limit, Output, Ratio
+from gasctl_tools.design.mpc.variables import Input, Limit, Output, Ratio
 from gasctl_tools.design.variables import Moved, Variable
 
 RATIO_KEYS = ("numerator", "denominator", "weight", "scale", "priority")
 
 
 def _terms(table: Table, key: str, variables: Sequence[Variable], outputs: bool) -> Matrix:
-    """Read `{ name = factor, ... }` as one factor per variable."""
+    """Read `{ name = factor, ... }` as one factor per variable. A curved one has its effect."""
     table.value(key)
-    known = [item.name for item in variables if outputs or not isinstance(item, Output)]
-    terms = table.table(key).flattened().only(*known)
-    return doubles([terms.number(item.name, 0.0) for item in variables])
+    terms, known, factors = table.table(key).flattened(), [], []
+    for item in variables:
+        curve = item.curve if isinstance(item, Input | Output) else None
+        name = item.name + ".effect" * bool(curve)
+        if curve and item.name in terms:
+            terms.refuse(item.name, "it has a curve, so only its effect adds up", f"Write {name}.")
+        known += [name] * (outputs or not isinstance(item, Output))
+        factors.append(terms.number(name, 0.0) * (curve.sign if curve else 1.0))
+    terms.only(*known)
+    return doubles(factors)
 
 
 def _input_reach(terms: Matrix, variables: Sequence[Variable]) -> float:

@@ -13,9 +13,12 @@ from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import fixed_point
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fixed_point import Filter
-from gasctl_tools.design.mpc.gain import (
-    augmented,
+from gasctl_tools.design.mpc.estimation.analysers import analyser_arrays, usual_gains
+from gasctl_tools.design.mpc.estimation.gain import (
+    Gains,
+    gain_for,
     gain_without,
+    inference,
     kalman_gain,
     resting_state,
     shifted,
@@ -33,6 +36,7 @@ class Estimator:
     process: Process  # in the filter's states
     rest_state: Matrix  # [x; d] of a plant at rest, from its drives and outputs
     state_reach: Matrix
+    gains: Gains
 
 
 def _growing_modes(matrix: Matrix) -> int:
@@ -46,8 +50,10 @@ def _risky_losses(spec: MpcSpec, kalman: Filter) -> Iterator[tuple[int, ...]]:
     """
     size, outputs = len(kalman.a), len(spec.outputs)
     tolerated = _growing_modes(spec.process.model.a)
-    for count in range(1, outputs if outputs <= ALL_LOSSES_UP_TO else 3):
-        for lost in itertools.combinations(range(outputs), count):
+    sensors = [i for i in range(outputs) if i not in spec.sparse]
+    for count in range(1, len(sensors) if len(sensors) <= ALL_LOSSES_UP_TO else 3):
+        for own in itertools.combinations(sensors, count):
+            lost = (*own, *spec.sparse)
             if count == 1 and spec.format > 1 and not spec.bias_feedback:
                 yield lost
                 continue
@@ -60,13 +66,23 @@ def _risky_losses(spec: MpcSpec, kalman: Filter) -> Iterator[tuple[int, ...]]:
                 yield lost
 
 
+def _transient_reach(spec: MpcSpec, kalman: Filter, gains: Gains) -> Matrix:
+    """Analysers count as sensors that tell as much, spread over every period."""
+    if not spec.sparse:
+        return fixed_point.transient_reach(kalman)
+    jumps = np.abs(usual_gains(spec, gains)) @ kalman.output_reach[spec.analysers]
+    noise = doubles([output.noise * output.interval**0.5 for output in spec.outputs])
+    spread = gain_for(gains.a, gains.c, gains.root, noise, spec.unmeasured)
+    return doubles(jumps + fixed_point.transient_reach(replace(kalman, gain=spread)))
+
+
 def design_estimator(spec: MpcSpec) -> Estimator:
     """Return the filter, or refuse a model that cannot be estimated."""
-    gain, shift = kalman_gain(spec, rest_state := resting_state(spec))
-    if shift.any():
+    gains = kalman_gain(spec, rest_state := resting_state(spec))
+    if (shift := gains.shift).any():
         spec = replace(spec, process=shifted(spec.process, shift))
         rest_state[: len(shift)] -= shift @ rest_state[len(shift) :]
-    (a, c), model, outputs = augmented(spec.process), spec.process.model, len(spec.outputs)
+    model, outputs = spec.process.model, len(spec.outputs)
     # Inputs get room for a start from zero, far outside their limits.
     drive_reach = doubles(
         [max(x.extent, np.clip(abs(x.nominal), 2 * x.reach, 32 * x.reach)) for x in spec.inputs]
@@ -74,11 +90,26 @@ def design_estimator(spec: MpcSpec) -> Estimator:
     )
     output_reach = doubles([output.extent for output in spec.outputs])
     b = np.vstack([model.b, np.zeros((outputs, len(model.taps)))])
-    kalman = Filter(a, b, c, gain, drive_reach[model.tap_drives], output_reach)
+    kalman = Filter(gains.a, b, gains.c, gains.gain, drive_reach[model.tap_drives], output_reach)
     at_rest = np.abs(rest_state) @ np.concatenate([drive_reach, output_reach])
-    reach = np.maximum(at_rest, fixed_point.transient_reach(kalman))
+    reach = np.maximum(at_rest, _transient_reach(spec, kalman, gains))
     reach = np.where(reach > 1e-12 * reach.max(), reach, reach.max())
-    return Estimator(kalman, spec.process, rest_state, reach)
+    return Estimator(kalman, spec.process, rest_state, reach, gains)
+
+
+def _sparse_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) -> Arrays:
+    """Return what a SparseObserver adds."""
+    unmeasured, outputs = spec.unmeasured, len(spec.outputs)
+    resting = estimator.rest_state[-outputs:]
+    lacks = resting[unmeasured] - inference(spec, estimator.rest_state) @ resting
+    columns = [len(spec.drives) + i for i in unmeasured]
+    inferred = -np.linalg.solve(lacks[:, columns], lacks)
+    inferred[:, columns] = 0.0
+    return {
+        "unmeasured": integers(unmeasured),
+        "inferred": inferred,
+        **analyser_arrays(spec, estimator.gains, signals),
+    }
 
 
 def observer_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) -> Arrays:
@@ -107,4 +138,5 @@ def observer_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) -
         "measurements": integers(of_outputs("")),
         "estimates": integers(of_outputs(".estimate")),
         "disturbances": integers(of_outputs(".disturbance")),
+        **(_sparse_arrays(spec, estimator, signals) if spec.sparse else {}),
     }

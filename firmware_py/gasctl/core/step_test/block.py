@@ -102,6 +102,3 @@ class StepTest:
         self.signals.values[self.remaining_signal] = left * self.period_s
         if running:
             self.ticks += 1
-
-
-build = StepTest

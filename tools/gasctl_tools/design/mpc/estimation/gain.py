@@ -8,7 +8,7 @@ would rest and still show the same outputs. So drifting loads are a noise on bot
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -19,6 +19,28 @@ from gasctl_tools.design.mpc.variables import MpcSpec
 
 DOUBLINGS = 50
 FORGETTING = 1 - 1e-4  # per period
+UNEXPLAINED = 1e-4  # of an error's variance; without it, alike outputs could imply a huge load
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The filter that runs in every period, for the state x - shift d."""
+
+    a: Matrix
+    c: Matrix
+    root: Matrix  # of the noise on the state
+    gain: Matrix  # with zeros for the outputs that are measured seldom or never
+    shift: Matrix
+
+    @property
+    def kept(self) -> Matrix:
+        """What a correction leaves of an error."""
+        return doubles(np.eye(len(self.a)) - self.gain @ self.c)
+
+    @property
+    def onward(self) -> Matrix:
+        """What a whole period leaves of it."""
+        return self.kept @ self.a
 
 
 def augmented(process: Process) -> tuple[Matrix, Matrix]:
@@ -47,7 +69,7 @@ def shifted(process: Process, shift: Matrix) -> Process:
     return replace(process, bd=bd, cd=process.cd + model.c @ shift)
 
 
-def _doubled(a: Matrix, seen: Matrix, shaking: Matrix) -> Matrix:
+def settled_spread(a: Matrix, seen: Matrix, shaking: Matrix) -> Matrix:
     """Solve the Riccati equation by doubling, which bears poles close to 1 and tiny noises."""
     a, sight, spread = a.T, seen.T @ seen, shaking @ shaking.T
     for _ in range(DOUBLINGS):
@@ -61,10 +83,29 @@ def _doubled(a: Matrix, seen: Matrix, shaking: Matrix) -> Matrix:
     raise linalg.LinAlgError
 
 
+def inference(spec: MpcSpec, rest_state: Matrix) -> Matrix:
+    """Return the disturbances of the unmeasured outputs, as a map from all disturbances.
+
+    A lasting error is taken for the smallest load on the inputs that explains it.
+    """
+    loads = rest_state[-len(spec.outputs) :, : len(spec.inputs)] * [x.drift for x in spec.inputs]
+    sizes = np.linalg.norm(loads, axis=1)
+    sizes[spec.unmeasured] = 0.0
+    shares = np.divide(1.0, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+    seen = loads * shares[:, None]
+    spread = seen @ seen.T + UNEXPLAINED * np.eye(len(seen))
+    return doubles(loads[spec.unmeasured] @ np.linalg.solve(spread, seen).T * shares)
+
+
 def _noise_root(spec: MpcSpec, rest_state: Matrix) -> Matrix:
     """Return the square root of the noise on [x; d]."""
     inputs = len(spec.inputs)
     own = np.diag(np.concatenate([spec.state_noise, [output.drift for output in spec.outputs]]))
+    if spec.unmeasured:
+        first = len(spec.state_noise)
+        own[np.add(spec.unmeasured, first), first:] = (
+            inference(spec, rest_state) @ own[first:, first:]
+        )
     loads = rest_state[:, :inputs] * [item.drift for item in spec.inputs]
     flutter = spec.process.model.steady_b[:, :inputs] * [item.noise for item in spec.inputs]
     return np.hstack([own, loads, np.pad(flutter, ((0, len(spec.outputs)), (0, 0)))])
@@ -75,52 +116,58 @@ def _gain(spread: Matrix, seen: Matrix, noise: Matrix) -> Matrix:
     return doubles(np.linalg.solve(innovation, seen @ spread).T / noise)
 
 
-def gain_without(spec: MpcSpec, rest_state: Matrix, lost: Sequence[int]) -> Matrix:
-    """Return the gain while some outputs are not measured. Errors that stay unseen are forgotten.
+def gain_for(a: Matrix, c: Matrix, root: Matrix, noise: Matrix, lost: Sequence[int]) -> Matrix:
+    """Return the gain of the outputs that are not lost. Errors that stay unseen are forgotten.
 
-    If only those outputs show an unstable mode, nothing can be done, and the gain is 0.
+    If only the lost ones show an unstable mode, nothing can be done, and the gain is 0.
     """
-    (a, c), noise = augmented(spec.process), doubles([output.noise for output in spec.outputs])
     seen = c / noise[:, None]
     seen[list(lost)] = 0.0
     try:
         with np.errstate(all="ignore"):
-            return _gain(_doubled(FORGETTING * a, seen, _noise_root(spec, rest_state)), seen, noise)
+            return _gain(settled_spread(FORGETTING * a, seen, root), seen, noise)
     except linalg.LinAlgError:
         return np.zeros(c.T.shape)
 
 
-def kalman_gain(spec: MpcSpec, rest_state: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the gain for the state x - shift d, and that shift.
+def gain_without(spec: MpcSpec, rest_state: Matrix, lost: Sequence[int]) -> Matrix:
+    """Return the gain while some outputs are not measured."""
+    noise = doubles([output.noise for output in spec.outputs])
+    return gain_for(*augmented(spec.process), _noise_root(spec, rest_state), noise, lost)
+
+
+def kalman_gain(spec: MpcSpec, rest_state: Matrix) -> Gains:
+    """Return the filter for the state x - shift d.
 
     A load on a slow plant is a large jump of x and d that nearly cancels. The shift takes it
     out of x, or it would use up the bits of the fixed-point filter.
     """
     n, outputs = len(spec.process.model.a), len(spec.outputs)
+    root, shift = _noise_root(spec, rest_state), np.zeros((n, outputs))
     if spec.bias_feedback:  # each output's whole error goes into its disturbance
-        return np.eye(n + outputs)[:, n:], np.zeros((n, outputs))
-    root = _noise_root(spec, rest_state)
-    sizes = np.linalg.norm(root[n:], axis=1)
-    shift = (
-        np.linalg.lstsq(root[n:].T / sizes, root[:n].T)[0].T / sizes
-        if spec.format > 1
-        else 0 * root[:n, :outputs]
-    )
+        gain = np.eye(n + outputs)[:, n:] * [i not in spec.sparse for i in range(outputs)]
+        return Gains(*augmented(spec.process), root, gain, shift)
+    if spec.format > 1:
+        own = [i for i, output in enumerate(spec.outputs) if output.measured]
+        sizes = np.linalg.norm(root[n:][own], axis=1)
+        shift[:, own] = np.linalg.lstsq(root[n:][own].T / sizes, root[:n].T)[0].T / sizes
     root[:n] -= shift @ root[n:]
     a, c = augmented(shifted(spec.process, shift) if shift.any() else spec.process)
     noise = doubles([output.noise for output in spec.outputs])
+    if spec.sparse:
+        return Gains(a, c, root, gain_for(a, c, root, noise, spec.sparse), shift)
     seen = c / noise[:, None]
 
     def by_schur() -> Matrix:
         return doubles(linalg.solve_discrete_are(a.T, seen.T, root @ root.T, np.eye(outputs)))
 
-    methods = [by_schur, lambda: _doubled(a, seen, root)]
+    methods = [by_schur, lambda: settled_spread(a, seen, root)]
     for method in methods if spec.format == 1 else reversed(methods):
         try:
             with np.errstate(all="ignore"):
                 gain = _gain(method(), seen, noise)
                 if np.abs(linalg.eigvals(a - gain @ c @ a)).max() < 1 - 1e-9:
-                    return gain, shift
+                    return Gains(a, c, root, gain, shift)
         except (linalg.LinAlgError, ValueError):
             continue
     (spec.place / "outputs").refuse(

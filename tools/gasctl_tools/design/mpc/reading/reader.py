@@ -23,13 +23,15 @@ from gasctl_tools.design.fields import (
 from gasctl_tools.design.inputs import KEYS, read_input, read_min_flow
 from gasctl_tools.design.models.linear import Frame
 from gasctl_tools.design.mpc import process as analysis
-from gasctl_tools.design.mpc.covariance import with_covariances
-from gasctl_tools.design.mpc.horizon import MAX_STEPS, read_horizon
 from gasctl_tools.design.mpc.process import Process
-from gasctl_tools.design.mpc.sums import read_limit, read_ratio
+from gasctl_tools.design.mpc.reading.covariance import with_covariances
+from gasctl_tools.design.mpc.reading.curves import in_effects, turned
+from gasctl_tools.design.mpc.reading.horizon import MAX_STEPS, read_horizon
+from gasctl_tools.design.mpc.reading.sensing import is_measured, read_sampling
+from gasctl_tools.design.mpc.reading.sums import read_limit, read_ratio
 from gasctl_tools.design.mpc.variables import Input, MpcSpec, Output
 from gasctl_tools.design.tuning.table import left_out
-from gasctl_tools.design.variables import Moved, Variable
+from gasctl_tools.design.variables import PRICES, Moved, Variable
 
 BLOCK_KEYS = (
     "kind",
@@ -49,9 +51,10 @@ BLOCK_KEYS = (
     "covariance",
     *models.KINDS,
 )
-# The keys that format 2 adds to a block, and to an input.
-TUNER_KEYS = ("robustness", "tuning")
-LOAD_KEYS = ("drift", "noise")
+# The keys that format 2 adds.
+NEWER_BLOCK_KEYS = ("robustness", "tuning", "schedule")
+NEWER_INPUT_KEYS = ("drift", "noise", "price", "curve")
+NEWER_OUTPUT_KEYS = ("sample_s", "age_s", "measured", "ramp_per_s", "price", "curve")
 USUAL_ROBUSTNESS = 1.6
 COMMON_KEYS = ("unit", "label", "nominal", "range")
 INPUT_KEYS = (
@@ -137,6 +140,7 @@ def _inputs(
                 min_flow=read_min_flow(table, span),
                 drift=table.number("drift", 0.0, low=0.0),
                 noise=table.number("noise", 0.0, low=0.0),
+                price=given(table, "price", PRICES),
             )
         )
     return tuple(inputs)
@@ -150,6 +154,7 @@ def _output(
     response: Response,
     usual_cost: float,
     version: int,
+    period_s: float,
 ) -> Output:
     reach = float(response.reach[i])
     if not process.model.output_nominal:
@@ -167,6 +172,8 @@ def _output(
     low, high = given_limits(table, settable)
     if "limit_weight" in table:
         table.positive("limit_weight")
+    if "ramp_per_s" in table and "setpoint" not in table:
+        table.refuse("ramp_per_s", "the output has no setpoint to ramp", "Add one.")
     # By default the estimate follows a disturbance ten times faster than the output responds.
     usual_noise = reach / 200
     follow_ticks = max(response.rise_ticks[i] / 10, 1.0)
@@ -185,6 +192,10 @@ def _output(
         noise=table.positive("noise", usual_noise),
         drift=table.positive("drift", usual_noise / follow_ticks / (effect or 1.0)),
         start_measured=table.choice("start", ("measurement", "model"), "measurement") != "model",
+        measured=is_measured(table),
+        sampling=read_sampling(table, period_s),
+        ramp_per_s=table.positive("ramp_per_s") if "ramp_per_s" in table else 0.0,
+        price=given(table, "price", PRICES),
     )
 
 
@@ -242,23 +253,39 @@ def _only(table: Table, keys: Sequence[str], newer: Sequence[str], version: int)
     return table.only(*keys, *(newer if version > 1 else ()))
 
 
-def read_mpc(block: Table, period_s: float, version: int) -> MpcSpec:
-    """Return the block with format 1's defaults. In format 2, they stand in for the tuner's."""
-    _only(block, BLOCK_KEYS, TUNER_KEYS, version)
+def _check_keys(block: Table, version: int) -> None:
+    _only(block, BLOCK_KEYS, NEWER_BLOCK_KEYS, version)
     if version == 1 and "horizon" not in block:
         block.refuse("horizon", "this key is missing", "Add it, or let `format = 2` choose it.")
+    inputs, _, outputs = variable_tables(block, "inputs", "outputs")
+    for table in inputs.values():
+        _only(table, INPUT_KEYS, NEWER_INPUT_KEYS, version)
+    for table in outputs.values():
+        _only(table, OUTPUT_KEYS, NEWER_OUTPUT_KEYS, version)
+    if not any(map(is_measured, outputs.values())):
+        block.refuse("outputs", "none is measured, so nothing could correct the model", "Add one.")
+
+
+def read_mpc(
+    block: Table, period_s: float, version: int, state: Sequence[float] | None = None
+) -> MpcSpec:
+    """Return the block with format 1's defaults. In format 2, they stand in for the tuner's.
+
+    `state` is where a named plant rests, if it can do so in several.
+    """
+    _check_keys(block, version)
+    block, curves = in_effects(block)
     step_ticks = read_horizon(block, period_s) if "horizon" in block else (1,) * MAX_STEPS
     input_tables, disturbance_tables, output_tables = variable_tables(block, "inputs", "outputs")
-    spans = [
-        read_input(name, _only(table, INPUT_KEYS, LOAD_KEYS, version))
-        for name, table in input_tables.items()
-    ]
+    spans = [read_input(name, table) for name, table in input_tables.items()]
     nominals = {span.name: span.nominal for span in spans}
     nominals |= {n: t.only(*COMMON_KEYS).number("nominal") for n, t in disturbance_tables.items()}
-    output_weights = doubles([_output_weight(t.only(*OUTPUT_KEYS)) for t in output_tables.values()])
+    output_weights = doubles([_output_weight(table) for table in output_tables.values()])
 
-    model = models.read_model(block, Frame(period_s, nominals, tuple(output_tables)))
-    process = analysis.analyse(model, period_s, block.place)
+    unmeasured = [i for i, table in enumerate(output_tables.values()) if not is_measured(table)]
+    frame = Frame(period_s, nominals, tuple(output_tables), tuple(unmeasured), state)
+    model = turned(models.read_model(block, frame), frame, curves)
+    process = analysis.analyse(model, period_s, block.place, unmeasured)
     widths = doubles([span.width for span in spans])
     ticks = sum(step_ticks) if version == 1 else analysis.reach_ticks(process)
     response = _response(process, ticks, widths, output_tables)
@@ -271,9 +298,11 @@ def read_mpc(block: Table, period_s: float, version: int) -> MpcSpec:
     input_weights = doubles([item.weight + item.move_weight for item in inputs])
     usual_cost = float(output_weights @ response.reach**2 + input_weights @ widths**2)
     outputs = tuple(
-        _output(name, table, i, process, response, usual_cost, version)
+        _output(name, table, i, process, response, usual_cost, version, period_s)
         for i, (name, table) in enumerate(output_tables.items())
     )
+    inputs = tuple(replace(item, curve=curves.get(item.name)) for item in inputs)
+    outputs = tuple(replace(item, curve=curves.get(item.name)) for item in outputs)
     disturbances = tuple(
         _disturbance(name, table, disturbance_effect[:, j], response.reach)
         for j, (name, table) in enumerate(disturbance_tables.items())
@@ -304,6 +333,7 @@ def read_mpc(block: Table, period_s: float, version: int) -> MpcSpec:
         ),
         state_weights=state_weights,
         state_noise=state_noise,
+        frame=frame,
         process=process,
         effect=input_effect,
         robustness=block.number("robustness", USUAL_ROBUSTNESS, 1.1, 4.0),

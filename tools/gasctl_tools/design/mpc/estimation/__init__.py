@@ -1,0 +1,1 @@
+"""Designs the filter of an `mpc` block."""

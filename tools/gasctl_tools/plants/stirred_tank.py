@@ -1,0 +1,98 @@
+"""A cooled, stirred tank with one exothermic reaction (Seborg and others 2016, example 2.5).
+
+    dc/dt = (c_feed - c) / tau - k c                 k = k0 exp(-E / (R T))
+    dT/dt = (T_feed - T) / tau + a k c + b (T_coolant - T)
+
+With the coolant at 300 K it can rest at 324, 350 and 370 K. Only at the first does it stay by
+itself. The book's minutes are seconds here.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+
+from gasctl.config import Table
+from gasctl_tools.plants.integration import runge_kutta
+from gasctl_tools.plants.interface import Equations, PlantError, Values
+
+# Each with its published value and its range.
+PARAMETERS = {
+    "residence_s": (60.0, 1.0, 1e5),  # tau
+    "rate_per_s": (1.2e9, 0.0, 1e12),  # k0
+    "activation_k": (8750.0, 5000.0, 20000.0),  # E / R
+    "heating_k_l_per_mol": (5e4 / 239, 0.0, 1000.0),  # a
+    "cooling_per_s": (5e4 / 23900 / 60, 0.0, 1.0),  # b
+    "feed_mol_per_l": (1.0, 0.0, 10.0),
+}
+DRIVES = {"coolant": 300.0, "feed_temp": 350.0}
+COLDEST, HOTTEST = 200.0, 600.0
+
+
+def _rate(p: Values, temp: float) -> float:
+    if not COLDEST <= temp <= HOTTEST:
+        raise PlantError(f"the tank left {COLDEST:g} to {HOTTEST:g} K, where its equations hold")
+    return p["rate_per_s"] * math.exp(-p["activation_k"] / temp)
+
+
+def rates(p: Values, state: Sequence[float], drives: Values) -> list[float]:
+    conc, temp = state
+    reacting = _rate(p, temp) * conc
+    heat = p["heating_k_l_per_mol"] * reacting + p["cooling_per_s"] * (drives["coolant"] - temp)
+    return [
+        (p["feed_mol_per_l"] - conc) / p["residence_s"] - reacting,
+        (drives["feed_temp"] - temp) / p["residence_s"] + heat,
+    ]
+
+
+def rest(p: Values, drives: Values) -> list[float]:
+    """Return the coldest state at which it rests."""
+
+    def state(temp: float) -> list[float]:
+        return [p["feed_mol_per_l"] / (1 + p["residence_s"] * _rate(p, temp)), temp]
+
+    temp, stride = min(drives["coolant"], drives["feed_temp"]), 0.25
+    while stride > 1e-12:
+        if rates(p, state(temp + stride), drives)[1] > 0:
+            temp += stride
+        else:
+            stride /= 2
+    return state(temp)
+
+
+class StirredTank:
+    """Temperatures are in K, and the concentration in mol/l."""
+
+    def __init__(self) -> None:
+        self.actuators: Values = {"coolant": DRIVES["coolant"]}
+        self.disturbances: Values = {"feed_temp": DRIVES["feed_temp"]}
+        self.sensors: Values = {"conc": 0.001, "temp": 0.02}
+        self.extras: Mapping[str, str] = {}
+        self.fixed: Collection[str] = ()
+        self.defaults: Values = {name: entry[0] for name, entry in PARAMETERS.items()}
+        self.state: list[float] = []
+
+    def changed(self, parameters: Values, changes: Table) -> dict[str, float]:
+        changes.only(*parameters)
+        return {n: changes.number(n, x, *PARAMETERS[n][1:]) for n, x in parameters.items()}
+
+    def settle(self, parameters: Values, drives: Values) -> None:
+        self.state = rest(parameters, drives)
+
+    def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
+        """The steps shorten as the reaction quickens."""
+        slopes = partial(rates, parameters, drives=drives)
+        while seconds > 0:
+            step = min(seconds, 0.5, 0.05 / (_rate(parameters, self.state[1]) + 1e-9))
+            self.state, seconds = runge_kutta(slopes, self.state, step), seconds - step
+
+    def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
+        return dict(zip(self.sensors, self.state, strict=True))
+
+
+def equations(changes: Table) -> Equations:
+    tank = StirredTank()
+    p = tank.changed(tank.defaults, changes)
+    entries = {"conc": (1.0, "mol/l per s"), "temp": (1.0, "K per s")}
+    return Equations(("conc", "temp"), DRIVES, partial(rates, p), partial(rest, p), entries)
