@@ -35,6 +35,8 @@ def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
 
         for entry in entry_points(group="gasctl.commands"):
             entry.load()(commands)
+        if "inspect" not in commands.choices:
+            parsers.register_timing(commands)
     for command in commands.choices.values():  # before Python 3.14, -1e3 would count as an option
         command._negative_number_matcher = re.compile(r"-\.?\d")
     return parser

@@ -16,8 +16,10 @@ print(qp.__file__)
 controller = gasctl.load(sys.argv[2])
 values, bad = controller.signals.values, controller.signals.bad
 with open(sys.argv[3], "rb") as tape, open(sys.argv[4], "wb") as tables:
-    while head := tape.read(4):
-        checkpoint, tracking, changes = struct.unpack("<BBH", head)
+    while head := tape.read(5):
+        checkpoint, tracking, changes, coming = struct.unpack("<BBHB", head)
+        announced = [struct.unpack("<IHd", tape.read(14)) for _ in range(coming)]
+        controller.signals.announced[:] = announced
         if checkpoint:
             controller.checkpoint()
         for _ in range(changes):

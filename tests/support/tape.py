@@ -1,7 +1,7 @@
 """Records what a controller is given at each tick, for stepper.py to play on another runtime.
 
-A tape holds only the signals that were changed from outside. So the other runtime carries its
-own state from tick to tick, and one wrong bit stays wrong.
+A tape holds only the signals that were changed from outside, and what is announced. So the other
+runtime carries its own state from tick to tick, and one wrong bit stays wrong.
 """
 
 import dataclasses
@@ -63,7 +63,10 @@ class Tape(gasctl.Controller):
 
     def tick(self, tracking):
         changed = self.differences(self.tables[-1], signal_table(self))
-        self.given += struct.pack("<BBH", self.checkpointed, tracking, len(changed))
+        coming = self.signals.announced
+        self.given += struct.pack("<BBHB", self.checkpointed, tracking, len(changed), len(coming))
+        for change in coming:
+            self.given += struct.pack("<IHd", *change)
         for i in changed:
             self.given += struct.pack("<HBd", i, self.signals.bad[i], self.signals.values[i])
         self.checkpointed = False

@@ -7,6 +7,7 @@ from __future__ import annotations
 import array
 import ctypes
 import importlib
+import pkgutil
 import sys
 from typing import Any
 from unittest import mock
@@ -29,8 +30,9 @@ def import_core() -> None:
         return _emptied(values)
 
     with mock.patch.object(array, "array", exact):
-        for module in importlib.import_module("gasctl.core.controller").KINDS.values():
-            importlib.import_module(module)
+        core = importlib.import_module("gasctl.core")
+        for module in pkgutil.walk_packages(core.__path__, "gasctl.core."):
+            importlib.import_module(module.name)
 
 
 def _emptied(values: array.array[Any]) -> array.array[Any]:

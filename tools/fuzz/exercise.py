@@ -26,7 +26,14 @@ def exercise(data: bytes, random: Random) -> str:
         if b"self-test" not in str(error).encode():  # raises if it cannot be printed
             return "refused"
         # Whoever crafts an image can craft its vectors too, so the self-test guards no memory.
-        untested = {m: SimpleNamespace(build=import_module(m).build) for m in KINDS.values()}
+        untested = {
+            name: SimpleNamespace(
+                build=(kind := import_module(name)).build,
+                __path__=kind.__path__,
+                __spec__=kind.__spec__,
+            )
+            for name in KINDS.values()
+        }
         try:
             with mock.patch.dict(sys.modules, untested):
                 controller, outcome = Controller(Image(data, "mutant")), "run without self-test"
@@ -45,7 +52,7 @@ def drive(controller: Controller, random: Random) -> None:
         for name in random.sample(settings, min(len(settings), tick)):
             value = random.choice([*controller.allowed(name), 1.0, controller.get(name) * 1.1])
             with contextlib.suppress(InputError):
-                controller.set(name, value)
+                controller.set(name, value, random.choice([0, 0, 1, 5]) * controller.period_s)
         odd_share = random.choice([0.0, 0.0, 0.3])
         controller.step(
             {

@@ -57,6 +57,7 @@ def _design(args: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; the matrices are small
     from gasctl_tools.design.image import design
     from gasctl_tools.design.margins.verdict import verdicts_on
+    from gasctl_tools.design.mpc.summary import reduction_words
     from gasctl_tools.design.spec import oddities, read_spec
     from gasctl_tools.design.tuning.upgrade import what_format_2_gains
 
@@ -67,6 +68,9 @@ def _design(args: argparse.Namespace) -> int:
     _check_review(args, args.spec, args.output)
     for oddity in oddities(spec):
         print(f"Warning: {oddity}")
+    for block in spec.mpc_blocks:
+        if words := reduction_words(block.specs):
+            print(f"Note: block {block.name}: {words}.")
     image = design(spec)
     write_files({args.output: image})
     for verdict in (verdicts := verdicts_on(spec)):
@@ -84,6 +88,10 @@ def _inspect(args: argparse.Namespace) -> int:
     from gasctl_tools.design.margins.verdict import verdicts_on
     from gasctl_tools.design.summary import summarise
 
+    if args.time:
+        from gasctl.commands import timing
+
+        return timing.inspect(args)
     image = read_image(args.image)
     if args.spec:
         print(image.spec_text(), end="")
@@ -117,6 +125,7 @@ def register(commands: Commands) -> None:
     shown = inspect.add_mutually_exclusive_group()
     shown.add_argument("--spec", action="store_true", help="print the spec that it was made from")
     shown.add_argument("--review", type=Path, metavar="PAGE", help=about)
+    shown.add_argument("--time", action="store_true", help="time its ticks on this machine")
     inspect.set_defaults(action=_inspect)
 
     bench_command.register(commands)

@@ -1,4 +1,4 @@
-"""Calls a function on all cores, in processes that end when the caller does."""
+"""Calls a function on all cores: in processes that end when the caller does, or in threads."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
+import numpy as np
+
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+MOST_THREADS = 4
 MOST_FORKS = 4  # each soon has pages of its own
 
 _functions: list[Callable[..., Any]] = []  # in a worker, the one that it calls
@@ -67,3 +71,19 @@ def on_all_cores(
             ours.close()
             raise
         return [future.result() for future in futures]
+
+
+def on_threads(
+    job: Callable[[Item], Result], items: Iterable[Item], worthwhile: bool
+) -> list[Result]:
+    """Return a job's result for each item. Threads help only with large matrices."""
+    if not worthwhile:
+        return list(map(job, items))
+    errors = np.geterr()
+
+    def quietly(item: Item) -> Result:
+        with np.errstate(**errors):
+            return job(item)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+        return list(pool.map(quietly, items))

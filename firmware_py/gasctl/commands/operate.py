@@ -86,7 +86,7 @@ def status(args: argparse.Namespace) -> int:
         print("a new image and board are on trial")
     for headline in reply["headlines"]:
         print(headline)
-    for change in reply["announced"]:
+    for change in reply.get("announced", ()):
         print(f"announced: {change['name']} {figure(change['value'])} in {change['in_s']:.0f} s")
     for name, alarm in reply["alarms"].items():
         seen = ", acknowledged" if alarm["acknowledged"] else ""
@@ -141,7 +141,7 @@ def withdraw(args: argparse.Namespace) -> int:
     reply = _answer(args.state, command="status")
     if "failed" in reply:
         return 1
-    listed = list(dict.fromkeys(change["name"] for change in reply["announced"]))
+    listed = list(dict.fromkeys(change["name"] for change in reply.get("announced", ())))
     for name in args.names:
         if name not in listed:
             remedy = nearest(name, listed) if listed else "Nothing is announced at present."

@@ -130,3 +130,11 @@ def register(commands: Commands) -> None:
     add = with_state("replay", "run the record again", _lazily("records", "replay")).add_argument
     add("--image", type=Path, help="show what this image would have done")
     add("-o", "--output", type=Path, metavar="FILE", help="write that image's moves as CSV")
+
+
+def register_timing(commands: Commands) -> None:
+    """Add what there is of `inspect` on a box without the workstation's tools."""
+    parser = commands.add_parser("inspect", help="time an image's ticks on this machine")
+    parser.add_argument("image", type=Path, metavar="IMAGE")
+    parser.add_argument("--time", action="store_true", required=True)
+    parser.set_defaults(action=_lazily("timing", "inspect"))

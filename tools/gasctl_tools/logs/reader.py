@@ -106,10 +106,8 @@ def _columns(files: Sequence[_File], side: int, kept: Mask) -> tuple[Column, ...
         name, text = own[0].heading.name, own[0].label or own[0].heading.text
         joined = joined if kept.all() else joined[kept]
         if side != OTHER or np.ptp(joined) > 0:
-            label, sample_s = (
-                "" if text == name else text,
-                max(f.sample_s.get(name, 0) for f in files),
-            )
+            label = "" if text == name else text
+            sample_s = max(file.sample_s.get(name, 0.0) for file in files)
             columns.append(Column(name, label, unit, joined, own[-1].limits, sample_s))
     return tuple(columns)
 

@@ -75,7 +75,7 @@ export function withdrawOffer(name) {
     title: name,
     about: "Every announced change of this is taken back, and the plan no longer moves for it.",
     value: "withdrawn",
-    old: (plant) => (plant.status.announced.some((one) => one.name === name) ? "announced" : "done"),
+    old: (plant) => (plant.changes.some((one) => one.name === name) ? "announced" : "done"),
     show: String,
     request: () => ({ command: "withdraw", names: [name] }),
   };

@@ -12,6 +12,7 @@ export class Plant {
     this.rows = mapOf(state.status.variables);
     this.heldBack = mapOf(state.held_back);
     this.analysers = mapOf(state.status.analysers);
+    this.changes = state.status.announced ?? []; // a controller may be older than its panel
     this.inAuto = state.status.mode === "auto";
   }
 
@@ -40,7 +41,7 @@ export class Plant {
 
   // The changes that are announced for a variable or its settings.
   announced(name) {
-    return this.status.announced.filter((change) => change.name.split(".")[0] === name);
+    return this.changes.filter((change) => change.name.split(".")[0] === name);
   }
 
   kind(name) {

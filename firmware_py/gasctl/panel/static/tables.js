@@ -171,7 +171,7 @@ function announced() {
   const card = element("section", { class: "card announced" }, element("h2", {}, "Announced"), list);
   let shown = "";
   refreshers.push(() => {
-    const changes = plant.status.announced;
+    const changes = plant.changes;
     const names = changes.map((change) => change.name).join();
     if (names !== shown) {
       shown = names;

@@ -10,9 +10,10 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from gasctl_tools.arrays import Matrix, Response, doubles
-from gasctl_tools.design.models.linear import Model
+from gasctl_tools.design.models.linear import FEW_STATES, Model
 
 COARSE, FINE = 1.07, 1.02  # ratios of neighbouring frequencies
 LATE = 1.2  # times every dead time, on a plant that a loop should bear
@@ -102,8 +103,15 @@ class Spectrum:
         return doubles(np.gradient(self.ticks) @ np.abs(self.transient(response)).sum(axis=2))
 
     def resolvent(self, a: Matrix) -> Response:
-        """Return (z - A)^-1."""
-        return np.asarray(np.linalg.inv(self.z[:, None, None] * np.eye(len(a)) - a))
+        """Return (z - A)^-1. The parts of a large model that do not touch are inverted apart."""
+        count, parts = 1, np.zeros(len(a))
+        if len(a) > FEW_STATES:
+            count, parts = csgraph.connected_components(a != 0, directed=False)
+        found = np.zeros((len(self.z), len(a), len(a)), dtype=complex)
+        for own in (np.flatnonzero(parts == k) for k in range(count)):
+            part = self.z[:, None, None] * np.eye(len(own)) - a[np.ix_(own, own)]
+            found[:, own[:, None], own] = np.linalg.inv(part)
+        return found
 
 
 class Transfer:

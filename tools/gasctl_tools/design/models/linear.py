@@ -7,12 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from gasctl.config import Place, Table
-from gasctl_tools.arrays import Matrix
+from gasctl_tools.arrays import Matrix, doubles
 
 MAX_STATES = 200
+FEW_STATES = 30
 MAX_DELAY_PERIODS = 1000
 
 
@@ -38,6 +40,12 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class Reduction:
+    states: int  # before it
+    error: float  # the largest of any pair's step response, as a share of its peak
+
+
+@dataclass(frozen=True)
 class Model:
     """x' = A x + B taps + Bd d and y = C x, in deviations from nominal.
 
@@ -54,6 +62,7 @@ class Model:
     state_names: tuple[str, ...] = ()
     disturbance_units: tuple[str, ...] = ()
     output_nominal: tuple[float, ...] = ()
+    reduction: Reduction | None = None
 
     @property
     def tap_drives(self) -> list[int]:
@@ -70,10 +79,18 @@ class Model:
         return 1 + max((age for _, age in self.taps), default=0)
 
 
+def _linked(a: Matrix) -> NDArray[np.bool_]:
+    """Say of each state whether each other one, or itself, has a path to it."""
+    linked: NDArray[np.bool_] = (a != 0) | np.eye(len(a), dtype=bool)
+    for _ in range(len(a).bit_length()):
+        linked = doubles(linked) @ doubles(linked) > 0
+    return linked
+
+
 def between(model: Model, drive: int, output: int) -> Model:
     """Return the model of one pair. It has only the states on the way, as others may integrate."""
     own = [k for k, (which, _) in enumerate(model.taps) if which == drive]
-    linked = np.linalg.matrix_power((model.a != 0) | np.eye(len(model.a), dtype=bool), 256)
+    linked = _linked(model.a)
     kept = (linked @ model.b[:, own].any(axis=1)) & ((model.c[output] != 0) @ linked)
     own = [k for k in own if model.b[kept, k].any()]
     a, b, c = model.a[np.ix_(kept, kept)], model.b[np.ix_(kept, own)], model.c[[output]][:, kept]
@@ -103,9 +120,7 @@ def hold(a: Matrix, b: Matrix, seconds: float) -> tuple[Matrix, Matrix]:
     joined = np.zeros((n + b.shape[1],) * 2)
     joined[:n] = np.hstack([a, b])
     # Where no path leads, the answer is exact. Rounding errors there would blur an integrator.
-    paths = (joined != 0) @ np.linalg.matrix_power(
-        (joined != 0) | np.eye(len(joined), dtype=bool), 256
-    )
+    paths = (joined != 0) @ _linked(joined)
     exponential = np.where(paths, linalg.expm(joined * seconds), np.eye(len(joined)))
     return exponential[:n, :n], exponential[:n, n:]
 
@@ -130,8 +145,13 @@ def assemble(
     if size > MAX_STATES:
         place.refuse(f"the model has {size} states", f"Simplify it to at most {MAX_STATES}.")
 
+    linked = _linked(a)
+
     def held(b: Matrix, seconds: float) -> Matrix:
-        effect = b if discrete else hold(a, b, seconds)[1]
+        effect = b.copy()
+        if not discrete:  # in a large model, a drive reaches few of the states
+            own = np.flatnonzero(linked @ b.any(axis=1) if n > FEW_STATES else np.ones(n))
+            effect[own] = hold(a[np.ix_(own, own)], b[own], seconds)[1]
         return np.vstack([effect, np.zeros((len(direct), b.shape[1]))])
 
     columns: dict[tuple[int, int], Matrix] = {}

@@ -7,13 +7,21 @@ With damping, the one lag stands for (1 + 2 damping lag s + lag² s²). A pair m
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasctl.config import Table
+from gasctl.config import Place, Table
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.design.models.linear import Channel, Frame, Model, assemble, read_delay
+from gasctl_tools.design.models.linear import (
+    MAX_STATES,
+    Channel,
+    Frame,
+    Model,
+    assemble,
+    read_delay,
+)
+from gasctl_tools.design.models.reduction import reduced
 
 MAX_LAGS = 8
 MAX_LAG_PERIODS = 1e7
@@ -116,6 +124,19 @@ def read(table: Table, frame: Frame) -> Model:
         if f"{output}.{drive}" in pairs
         for term in _terms(pairs, f"{output}.{drive}")
     ]
+    states = sum(len(path.a) + bool(path.d) for path in paths)
+    if states + len({path.output for path in paths if path.rate}) <= MAX_STATES:
+        return _assembled(paths, frame, table.place)
+    parts = []
+    for i, output in enumerate(frame.outputs):
+        own = [replace(path, output=0) for path in paths if path.output == i]
+        if not any(path.b.any() or path.d or path.rate for path in own):
+            table.place.refuse(f"no input has any effect on {output}", "Give it a gain.")
+        parts.append(_assembled(own, replace(frame, outputs=(output,)), table.place))
+    return reduced(parts, table.place)
+
+
+def _assembled(paths: list[Path], frame: Frame, place: Place) -> Model:
     integrators = sorted({path.output for path in paths if path.rate})
     n = len(integrators) + sum(len(path.a) for path in paths)
     a, c = np.zeros((n, n)), np.zeros((len(frame.outputs), n))
@@ -131,4 +152,4 @@ def read(table: Table, frame: Frame) -> Model:
             b[integrators.index(path.output)] = path.rate
         d = path.d * np.eye(len(frame.outputs))[path.output]
         channels.append(Channel(path.drive, path.delay_s, b, d))
-    return assemble(a, c, channels, frame, table.place)
+    return assemble(a, c, channels, frame, place)

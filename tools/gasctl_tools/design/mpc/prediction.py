@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from gasctl.core.kalman import MAX_TAPS
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.mpc.variables import MpcSpec
 
@@ -44,6 +45,10 @@ def predict(spec: MpcSpec) -> Prediction:
     process, model = spec.process, spec.process.model
     inputs = len(spec.inputs)
     memory = sorted({(drive, age) for drive, oldest in model.taps for age in range(oldest)})
+    if len(model.taps) > MAX_TAPS:
+        spec.place.refuse(
+            f"the inputs have more than {MAX_TAPS} different delays", "Use a longer period_s."
+        )
     if len(memory) > MAX_MEMORY:
         spec.place.refuse(
             f"the inputs' delays add up to more than {MAX_MEMORY} periods", "Use a longer period_s."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -46,6 +46,18 @@ def _covariance(spec: MpcSpec, covariance: Covariance) -> Iterator[str]:
     yield f"  standard deviations of the gains: {', '.join(gains)}"
 
 
+def reduction_words(specs: Sequence[MpcSpec]) -> str:
+    """Say how far the models were reduced, if they were."""
+    found = [(x.reduction, len(x.a)) for spec in specs if (x := spec.process.model).reduction]
+    if not found:
+        return ""
+    reduction, kept = max(found, key=lambda item: item[0].error)
+    return (
+        f"the model was reduced from {reduction.states} states to {kept}, with exact gains. No "
+        f"step response is off by more than {100 * reduction.error:.2g} % of its peak"
+    )
+
+
 def _outputs(spec: MpcSpec) -> Iterator[str]:
     for output in spec.outputs:
         if sampling := output.sampling:
@@ -83,6 +95,7 @@ def describe(spec: MpcSpec, givens: LiveValues, section: Section) -> Iterator[st
         yield f"explicit: {size('explicit/regions')} regions in {size_bytes:,} bytes"
     for covariance in spec.covariances:
         yield from _covariance(spec, covariance)
+    yield from filter(None, [reduction_words([spec])])
     yield from _outputs(spec)
     yield "weights are per squared unit, with any scale divided in"
     inputs, outputs = [*map(in_plant_units, spec.inputs)], [*map(in_plant_units, spec.outputs)]

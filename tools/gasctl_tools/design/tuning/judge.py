@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from gasctl_tools.design.mpc.loop.linear import Correction, Law, LinearMpc, Mode
 from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.tuning.knobs import Knobs
 from gasctl_tools.design.tuning.pace import Pace
+from gasctl_tools.workers import on_threads
 
 # Bounds on standard deviations under the sensors' noise:
 NOISE = 0.01  # of an input, in its range
@@ -51,6 +52,10 @@ class Score:
         return self.cost + float(past)
 
 
+class ExhaustedError(Exception):
+    """The judge has done all the work that a large block may take."""
+
+
 class Judge:
     """Scores positions of the knobs, and remembers the best.
 
@@ -69,6 +74,9 @@ class Judge:
         self.importance = np.sqrt(pace.error / linear.scales)
         self.best, self.best_merit = np.zeros(len(knobs.knobs)), math.inf
         self.passing: list[Mode] = []
+        # For a large block, the search adds the limits that turn out to matter most.
+        self.modes = [x for x in linear.modes if x.quantity is None or not linear.large]
+        self.most_work = math.inf
         self.work = 0  # loops judged, by their size
         self.score = cache(self._score)
         self._laws = lru_cache(8)(self._new_laws)
@@ -76,7 +84,7 @@ class Judge:
 
     def _new_laws(self, positions: tuple[float, ...]) -> list[Law]:
         turned = np.pad(positions, (0, len(self.best) - len(positions)))
-        return self.linear.laws(self.knobs.turned(turned), [*self.linear.modes, *self.passing])
+        return self.linear.laws(self.knobs.turned(turned), [*self.modes, *self.passing])
 
     def _new_correction(self, positions: tuple[float, ...]) -> Correction:
         turned = np.pad(positions, (len(self.best) - len(positions), 0))
@@ -127,9 +135,23 @@ class Judge:
         limited = [mode.quantity for mode in self.linear.modes if mode.quantity is not None]
         return modes + [Mode(q, *part) for q in limited for part in PARTS]
 
-    def bound(self, modes: list[Mode]) -> None:
-        """Score these passing modes too, from now on."""
-        self.passing, self.best_merit = modes, math.inf
+    def worst_limit(self, positions: Matrix) -> Mode | None:
+        """Return the limited output with the highest peak, of those that pass their bound."""
+        spec = self.knobs.turned(positions)
+        others = [mode for mode in self.linear.modes if mode not in self.modes]
+        correction = self._correction(tuple(positions[self.knobs.of_plan :]))
+
+        def peak(law: Law) -> float:
+            loop = self.linear.loop(law, correction)
+            return round(float(loop.sensitivity.max()), DIGITS) if loop.stable else math.inf
+
+        peaks = on_threads(peak, self.linear.laws(spec, others), self.linear.large)
+        fragile = max(peaks, default=0.0) > 1.02 * spec.robustness
+        return others[int(np.argmax(peaks))] if fragile else None
+
+    def bound(self, modes: list[Mode], passing: list[Mode]) -> None:
+        """Score these modes from now on."""
+        self.modes, self.passing, self.best_merit = modes, passing, math.inf
         self.score.cache_clear()
         self._laws.cache_clear()
 
@@ -155,8 +177,15 @@ class Judge:
             + OF_TRAVEL * np.log(travel.sum(axis=(0, 1)) + 1e-9).mean()
         )
 
+    def _figures(self, correction: Correction, law: Law) -> tuple[Matrix, Matrix, float]:
+        loop = self.linear.loop(law, correction)
+        wander = loop.spectrum.deviation(loop.plant @ loop.youla * self.known)
+        return self._peaks(loop), self._noises(loop, wander), self._cost(loop, wander)
+
     def _score(self, positions: tuple[float, ...]) -> Score | None:
         """Return None for a loop that is unstable, or cannot be computed."""
+        if self.work > self.most_work:
+            raise ExhaustedError
         try:
             laws = self._laws(positions[: self.knobs.of_plan])
             correction = self._correction(positions[self.knobs.of_plan :])
@@ -164,17 +193,16 @@ class Judge:
             return None
         self.work += len(laws) * len(self.steps)
         costs, peaks, noises = [], [], []
-        usual = len(self.linear.modes)
+        usual = len(self.modes)
         for mode, law in zip(self.passing, laws[usual:], strict=True):
             peaks.append(self._passing_peaks(mode, self.linear.loop(law, correction)))
-        for k, law in enumerate(laws[:usual]):
-            loop = self.linear.loop(law, correction)
-            if not loop.stable:
-                return None
-            wander = loop.spectrum.deviation(loop.plant @ loop.youla * self.known)
-            peaks.append(self._peaks(loop))
-            noises.append(self._noises(loop, wander) / (NOISE_AT_LIMIT if k else 1.0))
-            costs.append(self._cost(loop, wander))
+        if not all(law.stable for law in laws[:usual]):
+            return None
+        figures = on_threads(partial(self._figures, correction), laws[:usual], self.linear.large)
+        for k, (own_peaks, own_noises, own_cost) in enumerate(figures):
+            peaks.append(own_peaks)
+            noises.append(own_noises / (NOISE_AT_LIMIT if k else 1.0))
+            costs.append(own_cost)
         cost = costs[0] + (OF_LIMITS * float(np.mean(costs[1:])) if costs[1:] else 0.0)
         cost += OF_TURNS * float(np.square(positions).sum()) / math.sqrt(len(positions))
         logs = (np.log(np.maximum(np.hstack(x), 1e-3)) for x in (peaks, noises))

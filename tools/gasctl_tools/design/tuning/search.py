@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
 
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.design.tuning.judge import PAST_NOISE, PAST_PEAK, Judge, Score
+from gasctl_tools.design.tuning.judge import PAST_NOISE, PAST_PEAK, ExhaustedError, Judge, Score
 
 TURN = 9.0  # how far a knob goes from its guess
 PLAN_SPEEDS, FILTER_SPEEDS = (-4, -2, 0, 2), (-7, -5.5, -4, -2.5, -1, 0.5)
@@ -21,6 +22,8 @@ ITERATIONS = 18
 ROUNDS = 2  # in which bounds may be added
 MENDED = 0.3  # the logarithm by which a peak may still pass such a bound
 WORK = 700  # of the judge, after which no further start is tried
+BUDGET = 3.5e5  # for a large block: loops that are judged, times the square of their size
+SHARES = (0.1, 0.2, 0.3, 0.4)  # of that, for each round
 
 
 def _starts(judge: Judge) -> list[tuple[Matrix, Score]]:
@@ -100,7 +103,7 @@ def _tightened(judge: Judge) -> Matrix:
         fragile = judge.fragile(best, [mode for mode in modes if mode not in judge.passing])
         if not fragile:
             break
-        judge.bound([*judge.passing, *list(fragile)[:2]])
+        judge.bound(judge.modes, [*judge.passing, *list(fragile)[:2]])
         own = [(best, score)] if (score := judge.score(tuple(best))) else []
         for start, score in sorted([*own, *_starts(judge)], key=lambda x: x[1].merit)[:1]:
             _descend(judge, *_sweep(judge, start, score, SWEEPS[1:]), ITERATIONS // 2)
@@ -110,8 +113,28 @@ def _tightened(judge: Judge) -> Matrix:
     return best
 
 
+def _within_budget(judge: Judge) -> Matrix:
+    """Search for a large block. Each round also bounds the output whose limit is most fragile."""
+    outputs, inputs = judge.linear.plant.shape[1:]
+    starts = _starts(judge)[:1]
+    for share in SHARES:
+        judge.most_work = judge.work + share * BUDGET * inputs / (inputs + outputs) ** 2
+        with suppress(ExhaustedError):
+            for start, score in starts:
+                _descend(judge, start, score, ITERATIONS)
+        judge.most_work, best = math.inf, judge.best
+        if share == SHARES[-1] or not starts:
+            break
+        if worst := judge.worst_limit(best):
+            judge.bound([*judge.modes, worst], [])
+        starts = [(best, own)] if (own := judge.score(tuple(best))) else _starts(judge)[:1]
+    return judge.best
+
+
 def search(judge: Judge, effort: float) -> Matrix:
     """Return the best positions of the knobs. A small problem gets more than one start."""
+    if judge.linear.large and len(judge.best):
+        return _within_budget(judge)
     for start, score in _starts(judge) if len(judge.best) else ():
         swept = _sweep(judge, start, score, SWEEPS[: math.ceil(effort * len(SWEEPS))])
         _descend(judge, *swept, round(effort**2 * ITERATIONS))

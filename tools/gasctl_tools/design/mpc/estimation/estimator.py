@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy import linalg
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import fixed_point
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.fixed_point import Filter
+from gasctl_tools.design.models.linear import FEW_STATES
 from gasctl_tools.design.mpc.estimation.analysers import analyser_arrays, usual_gains
 from gasctl_tools.design.mpc.estimation.gain import (
     Gains,
@@ -26,6 +26,7 @@ from gasctl_tools.design.mpc.estimation.gain import (
 from gasctl_tools.design.mpc.process import UNIT_CIRCLE, Process, steady_gain
 from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.design.signals import SignalTable
+from gasctl_tools.workers import on_threads
 
 ALL_LOSSES_UP_TO = 8  # outputs; beyond that, only the loss of one or two is checked
 
@@ -40,30 +41,35 @@ class Estimator:
 
 
 def _growing_modes(matrix: Matrix) -> int:
-    return int(np.sum(np.abs(linalg.eigvals(matrix)) > UNIT_CIRCLE))
+    return int(np.sum(np.abs(np.linalg.eigvals(matrix)) > UNIT_CIRCLE))
 
 
-def _risky_losses(spec: MpcSpec, kalman: Filter) -> Iterator[tuple[int, ...]]:
-    """Yield the measurements whose loss would make the filter less stable than the plant.
+def _is_risky(spec: MpcSpec, kalman: Filter, tolerated: int, lost: tuple[int, ...]) -> bool:
+    """Say whether a loss of measurements would make the filter less stable than the plant.
 
     A tuned filter leans on each of its sensors, and without one it may be stable but very slow.
     """
-    size, outputs = len(kalman.a), len(spec.outputs)
-    tolerated = _growing_modes(spec.process.model.a)
-    sensors = [i for i in range(outputs) if i not in spec.sparse]
-    for count in range(1, len(sensors) if len(sensors) <= ALL_LOSSES_UP_TO else 3):
-        for own in itertools.combinations(sensors, count):
-            lost = (*own, *spec.sparse)
-            if count == 1 and spec.format > 1 and not spec.bias_feedback:
-                yield lost
-                continue
-            frozen = [size - outputs + i for i in lost if spec.format == 1]
-            gain = kalman.gain.copy()
-            gain[:, list(lost)] = 0.0
-            gain[frozen] = 0.0
-            loop = (np.eye(size) - gain @ kalman.c) @ kalman.a
-            if _growing_modes(np.delete(np.delete(loop, frozen, 0), frozen, 1)) > tolerated:
-                yield lost
+    if len(lost) == len(spec.sparse) + 1 and spec.format > 1 and not spec.bias_feedback:
+        return True
+    size = len(kalman.a)
+    frozen = [size - len(spec.outputs) + i for i in lost if spec.format == 1]
+    gain = kalman.gain.copy()
+    gain[:, list(lost)] = 0.0
+    gain[frozen] = 0.0
+    loop = (np.eye(size) - gain @ kalman.c) @ kalman.a
+    return _growing_modes(np.delete(np.delete(loop, frozen, 0), frozen, 1)) > tolerated
+
+
+def _gains_for_losses(spec: MpcSpec, estimator: Estimator) -> dict[int, Matrix]:
+    """Return a gain for each risky loss, by the bit mask of the outputs that are not heeded."""
+    sensors = [i for i in range(len(spec.outputs)) if i not in spec.sparse]
+    counts = range(1, len(sensors) if len(sensors) <= ALL_LOSSES_UP_TO else 3)
+    losses = [(*own, *spec.sparse) for n in counts for own in itertools.combinations(sensors, n)]
+    is_risky = partial(_is_risky, spec, estimator.kalman, _growing_modes(spec.process.model.a))
+    large = len(estimator.kalman.a) > FEW_STATES
+    risky = list(filter(is_risky, losses))
+    gains = on_threads(partial(gain_without, spec, estimator.rest_state), risky, large)
+    return {sum(1 << i for i in lost): gain for lost, gain in zip(risky, gains, strict=True)}
 
 
 def _transient_reach(spec: MpcSpec, kalman: Filter, gains: Gains) -> Matrix:
@@ -119,10 +125,7 @@ def observer_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) -
     def of_outputs(suffix: str) -> list[int]:
         return [signals.position(output.name + suffix) for output in spec.outputs]
 
-    losses = {
-        sum(1 << i for i in lost): gain_without(spec, estimator.rest_state, lost)
-        for lost in _risky_losses(spec, estimator.kalman)
-    }
+    losses = _gains_for_losses(spec, estimator)
     kalman = fixed_point.fixed_filter(estimator.kalman, estimator.state_reach, losses)
     return {
         "kalman": {**kalman, **({"coupled": 1} if spec.format > 1 else {})},

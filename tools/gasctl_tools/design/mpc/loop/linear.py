@@ -15,6 +15,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gasctl_tools.arrays import Matrix, Response, doubles
 from gasctl_tools.design.margins.loop import Loop
@@ -27,7 +28,9 @@ from gasctl_tools.design.mpc.loop.aim import Aim, aim_of, priced_limits
 from gasctl_tools.design.mpc.prediction import predict
 from gasctl_tools.design.mpc.variables import MpcSpec, Output
 from gasctl_tools.design.qp import unconstrained_optimum
+from gasctl_tools.workers import on_threads
 
+LARGE = 100  # inputs times outputs
 PINNED = 1e4  # times the weight of all else, on an input that is on its limit
 
 
@@ -75,6 +78,7 @@ class LinearMpc:
         self.folding = Folding(spectrum, spec.analysers, [intervals[i] for i in spec.analysers])
         # A sample's noise lasts for its whole interval.
         self.noise_factors = np.sqrt(intervals) / [output.scale for output in spec.outputs]
+        self.large = len(spec.inputs) * len(spec.outputs) > LARGE
         transfer = Transfer(spec.process.model, len(spec.inputs), spectrum)
         self.scales = doubles([output.scale for output in spec.outputs])
         self._plant, late = transfer.outputs(), transfer.late_outputs()
@@ -85,9 +89,12 @@ class LinearMpc:
         self._aim = cache(partial(aim_of, spec))
         self._rest_state = resting_state(spec)
         a, self._c = augmented(spec.process)
-        self._resolvent, self._ca = spectrum.resolvent(a), self._c @ a
+        resolvent, self._ca = spectrum.resolvent(a), np.asarray(self._c @ a, dtype=complex)
         n = len(spec.process.model.a)
-        self._states = self._resolvent[:, :, :n] @ transfer.pushes()
+        self._states = resolvent[:, :, :n] @ transfer.pushes()
+        stacked = resolvent.reshape(-1, len(a))
+        mostly_zero = np.count_nonzero(stacked) < stacked.size / 10
+        self._resolvent = sparse.csr_array(stacked) if mostly_zero else stacked
         memory = self._prediction.memory
         self._past = spectrum.delay(doubles([age + 1 for _, age in memory]))
         self._past_drives = doubles(
@@ -103,7 +110,7 @@ class LinearMpc:
             usual_gains(spec, gains)
         gain, shift = gains.gain.copy(), gains.shift
         gain[: len(shift)] += shift @ gain[len(shift) :]
-        spread = np.tensordot(self._resolvent, gain, 1)
+        spread = (self._resolvent @ gain).reshape(-1, *gain.shape)
         returned = np.eye(len(self._c)) + self._ca @ spread
         sizes = np.abs(returned * self.scales).max(axis=2)  # an integrator's row dwarfs the others
         innovation = np.linalg.inv(returned / sizes[:, :, None]) / sizes[:, None]
@@ -131,10 +138,12 @@ class LinearMpc:
     def laws(self, spec: MpcSpec, modes: Sequence[Mode]) -> list[Law]:
         """Return the law in each mode, for the weights of a block that is otherwise this one."""
         cost = future.cost_rows(spec, self._prediction, self._future)
-        return [
-            self._law(self._limited(spec, cost, x), self._aim(() if x.slowed else x.pressed))
-            for x in modes
-        ]
+
+        def law(mode: Mode) -> Law:
+            aim = self._aim(() if mode.slowed else mode.pressed)
+            return self._law(self._limited(spec, cost, mode), aim)
+
+        return on_threads(law, modes, self.large)
 
     def _limited(self, spec: MpcSpec, cost: Matrix, mode: Mode) -> Matrix:
         if mode.slowed:
