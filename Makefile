@@ -61,6 +61,7 @@ lint: $(VENV)/.tools
 bench: $(VENV)/.peers
 	$(BIN)/python tools/benchmarks/solver.py
 	$(BIN)/python tools/benchmarks/tick.py
+	$(BIN)/python tools/benchmarks/large.py
 	$(BIN)/python tools/benchmarks/gp.py
 	$(BIN)/python tools/benchmarks/plants.py
 	$(BIN)/python tools/benchmarks/box.py --ticks $(TICKS)

@@ -47,7 +47,8 @@ extensions = cythonize(
 
 # The hot loops get a second copy for AVX2, chosen when the module is loaded. AVX2 has no fused
 # multiply-add, so the bits are the same. Cython has no syntax for the attribute.
-HOT_LOOPS = {"Matrix_add_product", "Factor_solve", "Solver_violations", "Surface_locate"}
+HOT_LOOPS = {"Matrix_add_product", "Solver_violations", "Surface_locate"}
+HOT_LOOPS |= {"Factor_solve", "Factor_forward", "Factor_backward", "Factor_remove"}
 HOT = re.compile(rf"^static \w+ __pyx_f_\w+({'|'.join(HOT_LOOPS)})\(", re.MULTILINE)
 CLONES = """\
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)

@@ -46,6 +46,17 @@ def quickened(period_s):
     return tables
 
 
+# The same in format 2, with its moisture from an analyser that reports every 50 periods.
+LAB_SPEC = edited(
+    quickened(0.02),
+    {
+        "format": 2,
+        "block/bed/outputs/moisture/sample_s": 1,
+        "block/bed/outputs/moisture/range": [0, 40],
+    },
+)
+
+
 def spec_of(block, period_s=1):
     return {"format": 1, "period_s": period_s, "block": {"b": {"kind": "mpc", **block}}}
 

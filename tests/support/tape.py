@@ -20,7 +20,7 @@ from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.scenario.reader import read_root, read_scenarios
 from support.machine import ROOT, output_of
 from support.maps import gp_spec
-from support.specs import example, image_of, spec_of
+from support.specs import edited, example, image_of, spec_of
 
 # The gasifier far from its setpoints, so that limits come and go.
 FAR_OFF = {
@@ -167,6 +167,27 @@ def gp_tape():
         tape.set(name, value)
         for measured in (2.5, None, 2.7):
             tape.step({"y": measured})
+    return tape
+
+
+@functools.cache
+def laboratory_tape():
+    """Return a tape of the dryer with two late analysers, a noisy price and announced limits."""
+    late = {"sample_s": 150, "age_s": 120}
+    changes = {
+        f"block/dryer/outputs/{name}/{k}": x
+        for name in ("moisture", "exhaust")
+        for k, x in late.items()
+    }
+    tape, random = Tape(image_of(edited(example("dryer"), changes))), np.random.default_rng(0)
+    tape.set("valve.max", 60, in_s=600)
+    tape.set("moisture.setpoint", 14, in_s=300)
+    for tick in range(30):
+        tape.set("feed.price", random.normal(-30, 0.3))
+        tape.set("moisture.age_s", random.uniform(0, 240))
+        if tick == 17:
+            tape.checkpoint()
+        tape.step({"moisture": 12 + tick // 5 / 4, "exhaust": 70 - (tick + 2) // 4, "wetness": 45})
     return tape
 
 

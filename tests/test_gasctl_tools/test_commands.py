@@ -1,8 +1,9 @@
 import os
+import re
 
 import pytest
 
-from support.specs import edited, example
+from support.specs import edited, example, image_of
 
 
 def test_init_lists_and_copies_and_never_replaces(command, tmp_path):
@@ -71,3 +72,17 @@ def test_design_warns_of_a_value_that_its_limits_rule_out(command, save, changes
     status, output, _ = command("design", spec, "-o", spec.with_suffix(".gci"))
     assert (status, "The limit wins" in output) == (0, bool(warning))
     assert warning in output
+
+
+@pytest.mark.parametrize("name", ["dryer", "metc-pressure", "step-test"])
+def test_inspect_times_the_ticks_against_the_period(name, command, save):
+    tables = example(name)
+    status, output, _ = command("inspect", save("plant.gci", image_of(tables)), "--time")
+    found = re.search(r"setpoints: (\S+) ms, (\S+) % of the period", output)
+    assert status == 0
+    assert float(found[2]) == pytest.approx(float(found[1]) / 10 / tables["period_s"], rel=0.06)
+
+
+def test_a_box_without_the_tools_can_time_an_image_too(bed_image, command, save, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.entry_points", lambda group: [])
+    assert "slowest of" in command("inspect", save("plant.gci", bed_image), "--time")[1]

@@ -148,3 +148,12 @@ def test_the_gasifiers_controllers_cope_with_a_plant_that_differs(save, tmp_path
         0,
         [1] * 4,
     )
+
+
+@pytest.mark.parametrize("name", ["dryer", pytest.param("stirred-tank", marks=pytest.mark.long)])
+def test_over_the_wire_analysers_announcements_and_schedules_move_as_without(name, tmp_path):
+    examples.copy_out(name, tmp_path)
+    runs = [bench(kind, tmp_path / "scenario.toml", tmp_path / kind) for kind in ("sim", "hil")]
+    assert [failures(result) for _, result, _ in runs] == [[], []]
+    for actuator in example(name)["block"].popitem()[1]["inputs"]:
+        np.testing.assert_array_equal(runs[0][2][actuator], runs[1][2][actuator])

@@ -62,6 +62,10 @@ def measure(sequence: Sequence) -> None:
     for name, solve in (("OSQP", peers.with_osqp), ("PIQP", peers.with_piqp)):
         run = solve(part)
         _line(f"{name}, {len(part.f)} ticks", [run.microseconds], run.moves, exact_part, ranges)
+    again = peers.core(peers.Problem(program, np.repeat(thetas, 2, axis=0))).microseconds[1::2]
+    print(
+        f"  the same theta again, so that no row changes: {np.median(again):.2f} µs at the median"
+    )
     print(
         f"  DAQP over gasctl: {_ratio(times['DAQP'], times['gasctl'])} at the median, "
         f"{_ratio(times['DAQP'], times['gasctl'], 99)} at 99 %, "

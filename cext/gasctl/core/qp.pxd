@@ -5,17 +5,18 @@ from gasctl.core.matrix cimport Matrix
 from gasctl.core.primal cimport Primal
 
 cdef double HUGE, FEASIBLE, DEGENERATE, KNOWN_FEASIBLE
-cdef double ROUNDING, DEPENDENT, NEGLIGIBLE, AMPLIFICATION, DOUBTFUL, CAREFUL, RESIGNED
+cdef double ROUNDING, DEPENDENT, NEGLIGIBLE, AMPLIFICATION, DOUBTFUL, CAREFUL, RESIGNED, RUN
 cdef int OPTIMAL, INFEASIBLE, ITERATION_LIMIT, NOT_FINITE, INACCURATE, REFINEMENTS, REFRESH_DROPS
+cdef int MANY
 
 
 @cython.final
 cdef class Solver:
     cdef readonly Py_ssize_t rows, parameters, results, iterations
     cdef public Py_ssize_t max_iterations
-    cdef Py_ssize_t capacity, drops
+    cdef Py_ssize_t capacity, drops, violated
     cdef double force, leeway, care
-    cdef bint known_feasible, checked, careful, lenient
+    cdef bint known_feasible, checked, careful, lenient, hasty, hurried
     cdef Primal primal
     cdef object theta_view, result_view
     cdef Matrix theta_rows, pull_rows, theta_result, pull_result
@@ -44,8 +45,12 @@ cdef class Solver:
     @cython.locals(i=Py_ssize_t, k=Py_ssize_t)
     cdef int finish_carefully(self) noexcept
 
-    @cython.locals(row=Py_ssize_t, _=Py_ssize_t)
-    cdef int search(self) noexcept
+    @cython.locals(row=Py_ssize_t, _=Py_ssize_t, hurrying=bint)
+    cdef int search(self, bint hasty) noexcept
+
+    @cython.locals(side=int, step=int, row=Py_ssize_t, column=Py_ssize_t, k=Py_ssize_t,
+                   least=double, value=double, met=bint)
+    cdef bint add_run(self, Py_ssize_t middle) noexcept
 
     @cython.locals(k=Py_ssize_t)
     cpdef void restart(self) noexcept
@@ -76,9 +81,15 @@ cdef class Solver:
     cdef int violations(self) noexcept
 
     @cython.locals(i=Py_ssize_t, found=Py_ssize_t, value=double, worst=double, excess=double)
+    cdef Py_ssize_t farthest(self, bint counting) noexcept
+
+    @cython.locals(excess=double)
+    cdef bint is_violated(self, Py_ssize_t row) noexcept
+
+    @cython.locals(row=Py_ssize_t)
     cdef Py_ssize_t most_violated(self) noexcept
 
-    @cython.locals(k=Py_ssize_t, size=Py_ssize_t, cancelled=double, pivot=double)
+    @cython.locals(k=Py_ssize_t, size=Py_ssize_t, column=Py_ssize_t, cancelled=double, pivot=double)
     cdef double project(self, Py_ssize_t row) noexcept
 
     @cython.locals(k=Py_ssize_t, size=Py_ssize_t, other=Py_ssize_t, blocker=Py_ssize_t, side=int,

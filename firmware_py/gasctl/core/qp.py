@@ -39,6 +39,8 @@ AMPLIFICATION = 1e11  # sum of |m| over the largest violation, beyond which digi
 DOUBTFUL = 1e3  # sum of |m| over the largest row value, beyond which an answer needs care
 CAREFUL = 1e-8  # violation that counts as none then, relative to the terms of A x + E theta
 RESIGNED = 3e-7  # the same for a second try: the variables' own rounding can make the first cycle
+MANY = 4  # violated rows, beyond which a search may hurry
+RUN = 0.3  # of a row's violation, which its neighbours need to enter with it
 REFINEMENTS = 3
 REFRESH_DROPS = 200  # each drop adds rounding error to the factor
 
@@ -68,6 +70,9 @@ class Solver:
         if self.checked:
             self.primal = Primal(section.part("primal"), rows, parameters, variables)
 
+        self.hasty = section.has("hasty")  # an image from before keeps its bits
+        self.hurried = False
+
         theta, result = doubles(parameters), doubles(results)
         self.theta, self.theta_view = theta, memoryview(theta)
         self.every = array("i", range(parameters))
@@ -79,7 +84,7 @@ class Solver:
         self.multipliers = doubles(self.capacity)
         self.factor = Factor(self.capacity)
         self.iterations = 0
-        self.drops = 0
+        self.drops = self.violated = 0
         self.force = 0.0
         self.leeway = 0.0
         self.known_feasible = False
@@ -114,16 +119,16 @@ class Solver:
         self.theta_rows.add_product(self.free, self.every, self.theta, self.parameters)
         self.resume()
         warm = self.factor.size > 0
-        self.careful = False
-        status = self.search()
+        self.careful = self.hurried = False
+        status = self.search(self.hasty)
         if self.checked and (status != OPTIMAL or self.doubtful()):
             self.careful = True
             self.care = CAREFUL
-            status = self.search()
-        if status != OPTIMAL and (warm or self.careful):
+            status = self.search(False)
+        if status != OPTIMAL and (warm or self.careful or self.hurried):
             self.restart()
             self.care = RESIGNED
-            status = self.search()
+            status = self.search(False)
         if status != OPTIMAL:
             self.restart()
         return status
@@ -137,22 +142,50 @@ class Solver:
                 return False
         return self.force > 0.0
 
-    def search(self) -> int:
-        """Add the most violated row to the working set until there is none."""
+    def search(self, hasty: bool) -> int:
+        """Add the most violated row to the working set until there is none.
+
+        While many are violated, a hasty search adds runs of rows, and goes on with the multipliers
+        that `add_row` has left. It still ends only on multipliers that `settle` has found.
+        """
         self.leeway = 0.0
+        hurrying = False
         for _ in range(self.max_iterations):
             self.iterations += 1
-            if not self.settle():
+            if not hurrying and not self.settle():
                 continue
             self.evaluate()
             if self.careful and not self.refine():
                 continue
             row = self.most_violated()
-            if row < 0:
+            if row < 0 and not hurrying:
                 return self.finish_carefully() if self.careful else self.finish()
-            if not self.add_row(row):
+            hurrying = hasty and row >= 0 and self.violated > MANY
+            self.hurried = self.hurried or hurrying
+            if row >= 0 and not (self.add_run(row) if hurrying else self.add_row(row)):
                 return INFEASIBLE
         return ITERATION_LIMIT
+
+    def add_run(self, middle: int) -> bool:
+        """Add a row, and its neighbours for as long as they are well past the same bound.
+
+        In a plan they are the same limit a step later or earlier. Each needs only its own value.
+        """
+        side = 1 if self.values[middle] > self.upper[middle] else -1
+        least = RUN * (self.values[middle] - self.bound(middle, side)) * side
+        met = self.add_row(middle)
+        for step in range(1, -2, -2):
+            row = middle + step
+            while met and 0 <= row < self.rows and self.side[row] == 0:
+                value, column = self.free[row], row * self.rows
+                for k in range(self.factor.size):
+                    value += self.pull_rows.entries[column + self.working[k]] * self.multipliers[k]
+                self.values[row] = value
+                if not ((value - self.bound(row, side)) * side > least and self.is_violated(row)):
+                    break
+                met = self.add_row(row)
+                row += step
+        return met
 
     def restart(self) -> None:
         """Empty the working set."""
@@ -264,7 +297,7 @@ class Solver:
         """Return the size of the terms that make up a row's unconstrained value."""
         total = 0.0
         for j in range(self.parameters):
-            total += abs(self.theta_rows.at(row, j) * self.theta[j])
+            total += abs(self.theta_rows.entries[j * self.rows + row] * self.theta[j])
         return total
 
     def tolerance(self, row: int) -> float:
@@ -281,29 +314,44 @@ class Solver:
             count += ((value > self.upper[i]) | (value < self.lower[i])) & (self.side[i] == 0)
         return count
 
-    def most_violated(self) -> int:
-        """Return the row outside the working set that is farthest past a bound, or -1."""
+    def farthest(self, counting: bool) -> int:
+        """Return the row outside the working set that is farthest past a bound, or -1.
+
+        With `counting`, rows within their tolerance are passed over, which takes far longer.
+        """
         found = -1
         worst = 0.0
-        self.lenient = False
-        for i in range(self.rows if self.violations() else 0):
+        for i in range(self.rows):
             value = self.values[i]
-            if (value > self.upper[i] or value < self.lower[i]) and self.side[i] == 0:
-                excess = max(value - self.upper[i], self.lower[i] - value)
-                self.lenient = self.lenient or excess > FEASIBLE * abs(value)
-                if excess > worst and excess > self.tolerance(i):
+            excess = max(value - self.upper[i], self.lower[i] - value)
+            if excess > worst and self.side[i] == 0:
+                if counting:
+                    self.lenient = self.lenient or excess > FEASIBLE * abs(value)
+                if not counting or excess > self.tolerance(i):
                     worst = excess
                     found = i
         return found
+
+    def is_violated(self, row: int) -> bool:
+        """Say whether a row is past a bound by more than rounding."""
+        excess = max(self.values[row] - self.upper[row], self.lower[row] - self.values[row])
+        return excess > 0.0 and excess > self.tolerance(row)
+
+    def most_violated(self) -> int:
+        """Return the row that should enter next, or -1."""
+        self.lenient = False
+        self.violated = self.violations()
+        row = self.farthest(False) if self.violated else -1
+        return row if row < 0 or self.is_violated(row) else self.farthest(True)
 
     def project(self, row: int) -> float:
         """Express a row by the working rows, in the factor's vector, and return its pivot.
 
         The pivot is exactly 0 if the row depends on them.
         """
-        size = self.factor.size
+        size, column = self.factor.size, row * self.rows
         for k in range(size):
-            self.factor.vector[k] = -self.pull_rows.at(self.working[k], row)
+            self.factor.vector[k] = -self.pull_rows.entries[column + self.working[k]]
         cancelled = self.softness[row] - self.pull_rows.at(row, row)
         pivot = cancelled - self.factor.solve()
         for k in range(size):

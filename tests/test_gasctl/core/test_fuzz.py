@@ -11,7 +11,7 @@ from support.plain import plain_source
 
 
 # The plain files raise where compiled code would read past an array or divide by zero.
-@pytest.mark.parametrize(("suffix", "mutants"), [(".so", 600), (".py", 60)])
+@pytest.mark.parametrize(("suffix", "mutants"), [(".so", 600), (".py", 100)])
 def test_a_mutant_is_refused_or_runs(suffix, mutants, tmp_path):
     if suffix == ".so":
         tool("gcc")

@@ -5,13 +5,14 @@ import tracemalloc
 import pytest
 
 from gasctl.cli import core_kind
-from support.machine import ROOT, tool
+from support.machine import ROOT, output_of, tool
 from support.plain import plain_source
-from support.specs import controller_of, example
+from support.specs import controller_of, example, image_of
 from support.tape import (
     CONTROLLERS,
     FAR_OFF,
     gp_tape,
+    laboratory_tape,
     rough_tape,
     scenario_tape,
     short_tape,
@@ -87,6 +88,8 @@ def test_eight_hours_of_the_gasifier_give_the_same_bits(runtime):
         ("metc-pressure", "spec.toml"),
         ("metc-pressure", "split-range.toml"),
         ("step-test", "spec.toml"),
+        ("stirred-tank", "spec.toml"),
+        ("two-by-two-auto", "spec.toml"),
     ],
 )
 def test_a_compiled_tick_allocates_nothing(name, file):
@@ -102,3 +105,18 @@ def test_a_compiled_tick_allocates_nothing(name, file):
     finally:
         tracemalloc.stop()
     assert peak == 0
+
+
+def test_late_samples_curves_prices_and_announcements_give_the_same_bits(runtime):
+    laboratory_tape().check(*runtime)
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted"), [("gasifier", set()), ("two-by-two-auto", {"outlook", "preview"})]
+)
+def test_an_image_imports_no_feature_that_it_does_not_have(name, wanted, save):
+    code = "import sys, gasctl; gasctl.load(sys.argv[1]).step({}); print(*sys.modules)"
+    modules = output_of(sys.executable, "-c", code, save("plant.gci", image_of(example(name))))
+    features = {"agenda", "analyser", "curves", "outlook", "preview", "prices", "ramps"}
+    found = {module.rpartition(".")[2] for module in modules.split() if "gasctl" in module}
+    assert found & {*features, "schedule", "sparse"} == wanted

@@ -12,7 +12,7 @@ from gasctl.panel.web import password
 from gasctl.runtime.service.control_socket import ask, listening
 from support.machine import GASCTL
 from support.rig import Box, Rig, running, until
-from support.specs import edited, example, image_of, quickened
+from support.specs import LAB_SPEC, edited, example, image_of, quickened
 from support.wire import cable
 from test_gasctl.panel import served
 from test_gasctl.panel.served import PASSWORD, Stub, serving
@@ -313,3 +313,29 @@ def test_the_page_asks_for_the_password(tmp_path, visit):
         page.keyboard.press("Enter")
         expect(page.locator("#sign-in-problem")).to_have_text("The password is wrong.")
         expect(shown(page, "level")).to_be_hidden()
+
+
+def test_an_operator_enters_a_sample_and_withdraws_a_change(save, tmp_path, visit):
+    slow = {
+        "block/bed/outputs/moisture/sample_s": 60,
+        "block/bed/outputs/bed_temp/ramp_per_s": 0.01,
+    }
+    image = save("plant.gci", image_of(edited(LAB_SPEC, slow)))
+    board = edited(
+        example("two-by-two", "board.toml"), {"read/moisture": None, "bus/field/timeout_s": 5}
+    )
+    with Rig(board, tmp_path) as rig:
+        rig.put(bed_temp=1090, air=950, steam=50)
+        with running(image, rig, "--auto") as box, serving(box.state) as panel:
+            page = visit(panel)
+            row = page.locator('tr[data-name="moisture"]')
+            expect(row).to_contain_text("No sample yet")
+            expect(page.locator('tr[data-name="bed_temp"]')).to_contain_text("Ramping: now 109")
+            enter(page, "moisture", "12,5", re.compile("none → 12.5"))
+            expect(row).to_contain_text("Sample came")
+            ask(box.state, {"command": "announce", "values": {"air.max": 1100}, "in_s": 3000})
+            expect(page.locator('tr[data-name="air"]')).to_contain_text("Max 1100 in 50 min")
+            page.locator(".announced").get_by_role("button").click()
+            confirm(page, "announced → withdrawn")
+            expect(page.locator(".announced")).to_be_hidden()
+            assert box.status()["announced"] == []

@@ -22,7 +22,8 @@ def rig(tmp_path, request):
     """A plant that stands still, away from the nominal inputs and the safe values."""
     changes = {"bus/field/timeout_s": 5, **getattr(request, "param", {})}
     with Rig(edited(example("two-by-two", "board.toml"), changes), tmp_path) as rig:
-        rig.put(bed_temp=1100, moisture=12, air=950, steam=50)
+        values = {"bed_temp": 1100, "moisture": 12, "air": 950, "steam": 50}
+        rig.put(**{name: value for name, value in values.items() if name in rig.points})
         yield rig
 
 

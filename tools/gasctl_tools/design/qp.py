@@ -41,6 +41,7 @@ class Program:
     upper: Matrix
     softness: Matrix
     result: Matrix
+    in_time: bool = True  # whether neighbouring rows may be one limit at successive times
 
 
 def least_squares(residuals: Matrix, variables: int) -> tuple[Matrix, Matrix]:
@@ -171,6 +172,7 @@ def gram_form(program: Program, checked: bool = False) -> Arrays:
     return {
         "variables": variables if checked else 0,
         "primal": _primal(program, gram.scale) if checked else {},
+        **({"hasty": 1} if program.in_time else {}),
         "rows": rows,
         "parameters": program.f.shape[1],
         "results": len(program.result),

@@ -35,7 +35,7 @@ class Schedule:
         for k in range(self.count):
             point = self.points[(self.present + 1 + k) % self.count]
             before = point.observer.kalman.saturations
-            point.observe()
+            Mpc.observe(point)  # a bound method would be allocated
         self.saturations += point.observer.kalman.saturations - before
         self.signals.values[point.saturation_signal] = self.saturations
 
@@ -58,7 +58,7 @@ class Schedule:
         """Let the next move start from what the plant really gets, with the nearest model."""
         self.present, self.fading = self.wanted(0.0), 0
         for point in self.points:
-            point.track(manual_too)
+            Mpc.track(point, manual_too)
 
     def step(self) -> None:
         """Make the next move."""
@@ -72,7 +72,7 @@ class Schedule:
         if self.fading:
             self.fade(self.points[self.leaving], point)
         else:
-            point.step()
+            Mpc.step(point)
         for other in self.points:
             if other is not point:
                 other.stand_by()
@@ -80,11 +80,11 @@ class Schedule:
 
     def fade(self, old: Mpc, fresh: Mpc) -> None:
         """Make a move between those of two models. It keeps every limit that both keep."""
-        old.step()
+        Mpc.step(old)
         for j in range(fresh.inputs):
             self.old[j] = self.signals.values[fresh.move_signals[j]]
             self.signals.values[fresh.move_signals[j]] = self.last[j]
-        fresh.step()
+        Mpc.step(fresh)
         for j in range(fresh.inputs):
             move = self.signals.values[fresh.move_signals[j]]
             fresh.make(j, self.last[j], move + (self.old[j] - move) * self.fading / FADE_TICKS)

@@ -19,6 +19,7 @@ from support.specs import (
     run_loop,
     single_loop,
     spec_of,
+    tuned_loop,
 )
 
 LAG = {"gain": 1, "lag_s": 5}
@@ -334,3 +335,22 @@ def test_on_the_gasifier_too_little_oil_holds_the_temperature_back(box):
     held = own.held_back({}, {"oil.max": 3, "gasifier_temp.setpoint": 820})
     assert held["gasifier_temp"][0] == "oil.max"
     assert max(own.forecast()["signals"]["oil"][5:]) == pytest.approx(3, abs=1e-3)
+
+
+def test_the_forecast_has_what_is_announced(box):
+    tables = tuned_loop(LAG, disturbances={"z": {"nominal": 0}}, horizon=60)
+    box = box(edited(tables, {"block/b/model/y/z": LAG}))
+    box.controller.set("y.setpoint", 4, in_s=20)
+    box.controller.set("z", 1, in_s=10)
+    box.controller.step({"y": 0, "z": 0})
+    future = box.forecast()["signals"]
+    assert (future["y"][0], future["y"][-1], future["u"][-1]) == pytest.approx((0, 4, 53), abs=0.05)
+
+
+def test_a_limit_is_named_through_curves_a_ramp_and_a_schedule(box):
+    points = [{"at": -5}, {"at": 5, "model": {"y": {"u": {"gain": 2}}}}]
+    bent = {"curve": [[0, 0], [50, 10], [100, 100]]}
+    schedule = {"signal": "y", "points": points}
+    box = box(tuned_loop(LAG, bent, {"ramp_per_s": 50, **bent}, schedule=schedule))
+    assert box.held_back({"y": 20}, {"y.setpoint": 25}, ticks=9) == {}
+    assert box.held_back({"y": 20}, {"y.setpoint": 90, "u.max": 51}, ticks=3) == {"y": ["u.max"]}

@@ -7,7 +7,7 @@ import pytest
 
 from gasctl_tools.design.image import design
 from support.bench import bench, failures
-from support.specs import parsed
+from support.specs import TransferPlant, edited, parsed, single_loop
 from test_gasctl_tools.fit.linear.logs import FITTING, shared
 from test_gasctl_tools.fit.linear.plants import random_plant
 from test_gasctl_tools.logs.made import csv_of
@@ -86,3 +86,21 @@ def test_the_loop_of_a_public_log_bears_a_wrong_gain(name, gain, save, command, 
     plant = {"parameters": {f"{name}.gain": gain for name in outputs}}
     shifts = {output.name: 0.02 * output.reach for output in parsed(spec).blocks[0].outputs}
     check_loop(save, tmp_path, spec, plant, shifts)
+
+
+def test_a_held_column_becomes_an_analyser_whose_loop_settles(save, command, tmp_path):
+    random = np.random.default_rng(0)
+    path = {"gain": 2, "lag_s": 120, "delay_s": 40}
+    true = edited(single_loop(path, {"nominal": 50, "min": 0, "max": 100}), {"period_s": 10})
+    plant, moves, readings = TransferPlant(true), np.repeat(random.uniform(40, 60, 30), 53), []
+    for tick, move in enumerate(moves):
+        readings.append(readings[-1] if tick % 6 else plant.outputs()["y"] + random.normal(0, 0.05))
+        plant.advance({"u": move})
+    rows = (
+        f"{10 * k},{u:.3f},{y:.3f}\n" for k, (u, y) in enumerate(zip(moves, readings, strict=True))
+    )
+    log = save("log.csv", "time_s,u,y\n" + "".join(rows))
+    command("identify", log, "--inputs", "u", "--outputs", "y", "-o", tmp_path / "spec.toml")
+    spec = tomllib.loads((tmp_path / "spec.toml").read_text("utf-8"))
+    assert spec["block"]["plant"]["outputs"]["y"]["sample_s"] == 60
+    check_loop(save, tmp_path, spec, {"spec": str(save("true.toml", true))}, {"y": 5})

@@ -69,3 +69,10 @@ def test_a_freeze_outside_the_part_asked_for_gets_no_warning(read):
 def test_the_model_starts_anew_after_a_logger_that_froze_whole(read):
     drive = np.where(SPELL, 0.5, DRIVE)
     assert read(text(np.where(SPELL, NOISY[300], NOISY), drive)).breaks == (420,)
+
+
+def test_an_analyser_has_an_interval_and_a_dead_band_has_none(read):
+    assert read(text(HELD)).outputs[0].sample_s == pytest.approx(10)
+    starts = np.cumsum(np.random.default_rng(0).integers(2, 25, 200))
+    log = read(text(NOISY[np.append(0, starts)[np.searchsorted(starts, TIME, "right")]]))
+    assert (log.outputs[0].sample_s, "is held" in log.warnings[0]) == (0, True)

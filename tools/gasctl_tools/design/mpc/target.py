@@ -202,6 +202,7 @@ def target_program(spec: MpcSpec, givens: LiveValues) -> tuple[Program, list[Row
         first[high],
         _softness(rows, compliance(h, values[:, :n])),
         steady.result(spec) @ shared,
+        in_time=False,
     )
     return program, rows
 
