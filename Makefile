@@ -68,6 +68,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python tools/benchmarks/long_log.py
 	$(BIN)/python tools/benchmarks/panel.py
 	PYTHONPATH=tests $(BIN)/python -m support.tuning --seed $(SEED)
+	PYTHONPATH=tests $(BIN)/python -m support.features --seed $(SEED)
 	PYTHONPATH=tests $(BIN)/python -m support.believed --seed $(SEED)
 
 clean:

@@ -72,3 +72,9 @@ def test_the_activated_pair_loads_with_its_profile(stored):
     (stored / "profile.toml").unlink()
     pair = pairs.stored_pair(stored / "state", pairs.read_pointer(stored / "state").active)
     assert (pair.board.reads["level"].device.unit, pair.board.writes["fuel"].safe) == (2, 0)
+
+
+def test_announced_changes_are_read(tmp_path):
+    shutil.copy(ROOT / "tests/stored/format-2/announced.json", tmp_path)
+    with closing(State(tmp_path)) as state:
+        assert [change[:2] for change in state.saved.announced] == [("moisture.setpoint", 9)]

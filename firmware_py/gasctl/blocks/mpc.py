@@ -66,6 +66,7 @@ class MpcView(View):
         self.horizon, points = _horizon(table, self.controller.period_s), points_of(section)
         if section.has("horizon_ticks"):
             self.horizon = max(point.size("horizon_ticks", 1, MAX_HORIZON) for point in points)
+        self.looks_ahead = section.has("preview/order")
         self.flags = positions(section, "flag_signals")
         self.manual_values = positions(section, "inputs/value_signals")
         self.flows = positions(section, "inputs/flow_givens")

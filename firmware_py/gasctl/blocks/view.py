@@ -48,6 +48,7 @@ class View:
 
     needs_rest = ""  # why it cannot be replaced in auto
     horizon = 0  # in periods, if it has a model to forecast with
+    looks_ahead = False  # whether it moves in advance of an announced change
     charted: Sequence[tuple[str, str]] = ()  # a heading and a signal, for a bench's report
     sources: Sequence[int] = ()  # the signal behind each given
     moves: Sequence[int] = ()

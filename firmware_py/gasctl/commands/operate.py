@@ -130,6 +130,8 @@ def set_values(args: argparse.Namespace) -> int:
         reply = _answer(args.state, command="announce", values=values, in_s=args.in_s)
         for name, value in values.items() if "failed" not in reply else ():
             print(f"{name}: {figure(value)} in {args.in_s:g} s")
+        if reply.get("ahead") is False:
+            print("Nothing moves before then: only an `mpc` block of format 2 plans in advance.")
         return _exit_status(reply)
     reply = _answer(args.state, command="set", values=values)
     for name, before in reply.get("before", {}).items():

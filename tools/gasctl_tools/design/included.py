@@ -14,6 +14,7 @@ from gasctl import config
 from gasctl.config import Table
 from gasctl.core.controller import MAX_BLOCKS
 from gasctl.core.errors import InputError
+from gasctl.core.mpc.selftest import MAX_POINTS
 from gasctl_tools.design.fields import FORMAT
 from gasctl_tools.plants.dfb.parameters import with_file
 
@@ -44,7 +45,8 @@ def self_contained(text: str, file: str) -> str:
     try:
         root = config.parse(text, file, "spec", FORMAT)
         blocks = root.named("block", MAX_BLOCKS).values()
-        tables = [block.table("plant").table("parameters") for block in blocks]
+        points = [x for b in blocks for x in b.table("schedule").tables("points", MAX_POINTS)]
+        tables = [owner.table("plant").table("parameters") for owner in (*blocks, *points)]
     except InputError:
         return text
     for table in tables:

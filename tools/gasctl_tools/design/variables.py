@@ -58,7 +58,8 @@ class Variable:
         return PRICES if key == "price" else self.settable
 
     def unit_of(self, key: str) -> str:
-        return f"per {self.unit or 'unit'}" if key == "price" else self.unit
+        per = "unit of effect" if getattr(self, "curve", None) else self.unit or "unit"
+        return f"per {per}" if key == "price" else self.unit
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ class RequestHandler:
         """With `expected`, the changes are the PLC's to make, as they are on the bench."""
         own = not request.flag("expected", False)
         self.supervisor.announcements().add(_values(request), request.number("in_s"), source, own)
-        return {}
+        return {"ahead": any(view.looks_ahead for view in self.supervisor.views)}
 
     def _withdraw(self, request: Table, source: str) -> Message:
         self.supervisor.announcements().withdraw(_names(request), source)

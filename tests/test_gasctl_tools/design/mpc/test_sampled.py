@@ -5,6 +5,7 @@ from scipy import linalg
 import gasctl
 from gasctl_tools.design.image import design
 from gasctl_tools.design.margins.verdict import verdicts_on
+from support.features import mixed
 from support.specs import TransferPlant, controller_of, edited, parsed, spec_of, tuned_loop
 
 SLOW = {"gain": 1, "lag_s": 4, "delay_s": 20}
@@ -176,3 +177,10 @@ def test_format_1_names_the_format_that_has_a_key(key):
     tables = edited(tuned_loop(SLOW, y={key: 5}, horizon=40), {"format": 1})
     with pytest.raises(gasctl.InputError, match=f"{key}: .*format = 2"):
         parsed(tables)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(4))
+def test_a_random_mix_of_features_settles_on_a_wrong_plant(seed):
+    peak, error = mixed.judge(seed)
+    assert (peak < 1.7, error < 1e-2) == (True, True)

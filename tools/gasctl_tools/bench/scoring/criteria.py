@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasctl.config import Table
-from gasctl.core.signals import ACTUATOR, MEASUREMENT
+from gasctl.core.signals import ACTUATOR, ESTIMATE, MEASUREMENT
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.bench.scenario.expectation import read_names
 from gasctl_tools.bench.scenario.reader import Scenario, truths
@@ -98,6 +98,7 @@ def read_criteria(table: Table, scenarios: Sequence[Scenario]) -> Criteria:
     first, plant = scenarios[0], scenarios[0].plant
     signals = [signal for s in reversed(scenarios) for signal in s.spec.signals.signals.values()]
     measured, moved = ({s.name for s in signals if s.role == r} for r in (MEASUREMENT, ACTUATOR))
+    measured |= {signal.name for signal in signals if signal.role == ESTIMATE}
     limits = {n: _limit_of_specs(scenarios, n) for n in plant.sensors if n in measured}
     limits = {n: x for n, x in limits.items() if np.isfinite([x.low, x.high]).any()}
     units = {**plant.extras, **{signal.name: signal.unit for signal in signals if signal.unit}}

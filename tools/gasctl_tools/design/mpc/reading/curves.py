@@ -85,14 +85,15 @@ def in_effects(block: Table) -> tuple[Table, dict[str, Curve]]:
     items = dict(block.items)
     for group in ("inputs", "outputs"):
         tables = {name: block.table(group).table(name) for name in block.table(group)}
-        own = {n: read_curve(n, t, group == "inputs") for n, t in tables.items() if "curve" in t}
-        for name in own:
+        tables = {name: table for name, table in tables.items() if "curve" in table}
+        for table in tables.values():
             for key in {"plant", "covariance"}.intersection(block):
-                tables[name].refuse(
+                table.refuse(
                     "curve",
                     f"the block's {key} is in the plant's units, and not in those of an effect",
                     f"Remove the curve or the {key}. A schedule can follow a curved plant too.",
                 )
+        own = {name: read_curve(name, table, group == "inputs") for name, table in tables.items()}
         restated = {name: _restated(tables[name], curve) for name, curve in own.items()}
         items |= {group: {**block.table(group).items, **restated}} if own else {}
         curves |= own
