@@ -1,4 +1,4 @@
-"""A cooled, stirred tank with one exothermic reaction (Seborg and others 2016, example 2.5).
+"""A cooled, stirred tank with one exothermic reaction (Henson and Seborg 1997).
 
     dc/dt = (c_feed - c) / tau - k c                 k = k0 exp(-E / (R T))
     dT/dt = (T_feed - T) / tau + a k c + b (T_coolant - T)

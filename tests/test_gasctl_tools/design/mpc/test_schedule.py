@@ -14,7 +14,7 @@ from support.specs import controller_of, edited, example, image_of, parsed, tune
 
 
 def tank_rates(_, state, coolant):
-    """Seborg's example 2.5, per minute as in the book."""
+    """The tank of Henson and Seborg (1997), per minute."""
     conc, temp = state
     reacting = 7.2e10 * np.exp(-8750 / temp) * conc
     heat = 5e4 * reacting / 239 + 5e4 * (coolant - temp) / (100 * 239)

@@ -100,10 +100,8 @@ def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], ob
                     say(f"{scenario.times[tick]:g} s: {_announcement(event, board)}")
                 for values, in_s in world.announced():
                     asked = " ".join(f"{name} {value:g}" for name, value in values.items())
-                    asked += f" --in {in_s:g}"
-                    say(
-                        f"{scenario.times[tick]:g} s: On the box, run: gasctl set {asked} --in {in_s:g}"
-                    )
+                    command = f"gasctl set {asked} --in {in_s:g}"
+                    say(f"{scenario.times[tick]:g} s: On the box, run: {command}")
                 _serve_until(world, slaves, start + (tick + 1) * scenario.spec.period_s)
                 world.finish_tick({}, in_lockstep=False)
                 if slaves.lost_port:
