@@ -28,6 +28,8 @@ class Factor:
         The row that L would gain, were g the next column of M, is left ready for `append`.
         """
         size = self.size
+        if size == 0:
+            return 0.0
         spare = size * (size - 1) // 2
         self.forward()
         for i in range(size):

@@ -11,7 +11,9 @@ from gasctl.core.mpc.target cimport Target
 cdef int OPTIMAL
 
 
+@cython.final
 cdef class Mpc:
+    cdef public object solve_ahead
     cdef Signals signals
     cdef readonly LiveValues givens
     cdef readonly Observer observer
@@ -55,7 +57,7 @@ cdef class Mpc:
     @cython.locals(j=Py_ssize_t)
     cdef void stand_by(self) noexcept
 
-    @cython.locals(usual=bint, stored=bint)
+    @cython.locals(usual=bint, stored=bint, status=int)
     cdef int solve_plan(self) noexcept
 
     @cython.locals(flag=double)

@@ -4,20 +4,24 @@ from gasctl.core.matrix cimport Matrix
 from gasctl.core.mpc.block cimport Mpc
 from gasctl.core.mpc.outlook cimport Outlook
 from gasctl.core.qp cimport Solver
+from gasctl.core.signals cimport LiveValues
 
 cdef int OPTIMAL
 
 
-cdef class Foreseeing(Mpc):
+@cython.final
+cdef class Preview:
+    cdef Mpc block
+    cdef LiveValues givens
     cdef Outlook outlook
     cdef Matrix forces, effects
-    cdef Py_ssize_t input_rows, limit_rows, count, disturbed
-    cdef int[::1] order, ticks, sources, every, changes
+    cdef Py_ssize_t inputs, quantities, input_rows, limit_rows, count, disturbed
+    cdef int[::1] row_start, order, ticks, sources, every, changes
     cdef double[::1] shares, present, start, later, start_pulls, later_pulls, samples
     cdef double[::1] force, shift, effect, kept_lower, kept_upper
 
     @cython.locals(plan=Solver, row=Py_ssize_t, q=Py_ssize_t, j=Py_ssize_t, status=int)
-    cdef int solve_plan(self) noexcept
+    cpdef int solve(self) noexcept
 
     @cython.locals(g=Py_ssize_t, j=Py_ssize_t, found=bint)
     cdef bint survey(self) noexcept

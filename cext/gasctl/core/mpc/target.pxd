@@ -8,7 +8,9 @@ cdef double INFINITY
 cdef int OPTIMAL
 
 
+@cython.final
 cdef class Target:
+    cdef object prices, take_prices, find_cheapest
     cdef Kalman kalman
     cdef LiveValues givens
     cdef Solver solver
@@ -20,6 +22,9 @@ cdef class Target:
     cdef void begin_tick(self) noexcept
 
     @cython.locals(i=Py_ssize_t, row=Py_ssize_t, states=Py_ssize_t, ratio=double)
+    cdef int meet_rows(self) noexcept
+
+    @cython.locals(status=int)
     cdef int run(self) noexcept
 
     @cython.locals(i=Py_ssize_t)

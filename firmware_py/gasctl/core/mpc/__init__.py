@@ -21,14 +21,17 @@ def build(section: Section, signals: Signals) -> "Layer":
     if not section.has("preview/order"):
         return Mpc(section, signals)
     from gasctl.core.mpc.outlook import Outlook
-    from gasctl.core.mpc.preview import Foreseeing
+    from gasctl.core.mpc.preview import Preview
 
     outlook, ramps = Outlook(signals), None
     if section.has("ramps/rates"):
         from gasctl.core.mpc.ramps import Ramps
 
         outlook = ramps = Ramps(section.part("ramps"), signals)
-    points: "list[Mpc]" = [Foreseeing(own, signals, outlook) for own in points_of(section)]
+    points = []
+    for own in points_of(section):
+        points.append(point := Mpc(own, signals))
+        point.solve_ahead = Preview(own, point, outlook).solve
     block: "Layer" = points[0]
     if len(points) > 1:
         from gasctl.core.mpc.schedule import Schedule

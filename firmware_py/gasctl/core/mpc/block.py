@@ -23,6 +23,10 @@ from gasctl.core.qp import Solver
 from gasctl.core.signals import LiveValues, Signals
 from gasctl.core.status import OPTIMAL
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 
 def _observer(section: Section, signals: Signals) -> Observer:
     if not section.has("analysers"):
@@ -32,14 +36,6 @@ def _observer(section: Section, signals: Signals) -> Observer:
     return SparseObserver(section, signals)
 
 
-def _target(section: Section, observer: Observer, givens: LiveValues) -> Target:
-    if not section.has("price_givens"):
-        return Target(section, observer.kalman, givens)
-    from gasctl.core.mpc.prices import PricedTarget
-
-    return PricedTarget(section, observer.kalman, givens)
-
-
 class Mpc:
     """An `mpc` block with one model. Members that end in `_signals` or `_givens` hold positions."""
 
@@ -47,7 +43,7 @@ class Mpc:
         self.signals = signals
         self.givens = LiveValues(section.part("givens"), signals)
         self.observer = _observer(section.part("observer"), signals)
-        self.target = _target(section.part("target"), self.observer, self.givens)
+        self.target = Target(section.part("target"), self.observer.kalman, self.givens)
         # A ratio is a cost in the usual plan, so it takes another plan to let one give way.
         self.plan = self.usual_plan = self.loose_plan = Solver(section.part("plan"))
         if self.target.ratios:
@@ -63,6 +59,7 @@ class Mpc:
             self.explicit = Explicit(section.part("explicit"), self.usual_plan)
         self._load_layout(section)
         self._load_wiring(section)
+        self.solve_ahead: "Callable[[], int] | None" = None  # of a Preview
         self.aim = doubles(self.observer.drives)
         self.sums = doubles(self.sum_count)
 
@@ -250,7 +247,10 @@ class Mpc:
         self.signals.values[self.flag_signals[j]] = self.input_flag(j, move)
 
     def solve_plan(self) -> int:
-        """Look the plan up if it is stored, and else solve it."""
+        """Plan for the known future, or look the plan up if it is stored, or else solve it."""
+        status = -1 if self.solve_ahead is None else self.solve_ahead()
+        if status >= 0:
+            return status
         if self.region_signal >= 0:
             usual = self.plan is self.usual_plan and not self.target.pulling
             stored = usual and self.explicit.run()

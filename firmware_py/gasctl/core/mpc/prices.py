@@ -1,4 +1,4 @@
-"""A target that uses the room left by limits and setpoints for the least cost.
+"""Uses the room that limits and setpoints leave in the target for the least cost.
 
 The prices are a linear term in the target's QP, so steep that the answer is a vertex of the
 linear program (Mangasarian and Meyer 1979). Between equally cheap points, the preferred inputs
@@ -7,8 +7,7 @@ A price that changes in every tick is therefore followed only beyond its own rip
 """
 
 from gasctl.core.image import Section, doubles, refill
-from gasctl.core.kalman import Kalman
-from gasctl.core.mpc.target import Target
+from gasctl.core.qp import Solver
 from gasctl.core.signals import LiveValues
 from gasctl.core.status import OPTIMAL
 
@@ -22,52 +21,53 @@ WIDEST = 0.1  # of the price
 FADING = 0.98  # of the ripple, per tick
 
 
-class PricedTarget(Target):
-    """The prices are the last parameters of the QP."""
+class Prices:
+    """They are the last parameters of the QP, and are 0 there but in `find_cheapest`."""
 
-    def __init__(self, section: Section, kalman: Kalman, givens: LiveValues) -> None:
-        Target.__init__(self, section, kalman, givens)
+    def __init__(self, section: Section, solver: Solver, givens: LiveValues) -> None:
+        self.solver, self.givens = solver, givens
         self.price_givens = section.indices("price_givens", -1, givens.count)
-        self.prices = count = len(self.price_givens)
+        self.count = count = len(self.price_givens)
+        section.require(count <= solver.parameters, "price_givens", "are too many")
         self.pushes = section.numbers("pushes", count)  # how far a unit of each would push
         self.in_force, self.last = doubles(count), doubles(count)
         self.change, self.ripple = doubles(count), doubles(count)
         for k in range(count):
             self.in_force[k] = self.last[k] = self.givens.values[self.price_givens[k]]
 
-    def begin_tick(self) -> None:
+    def take(self) -> None:
         """Put the prices in force into the givens."""
         moved = False
-        for k in range(self.prices):
+        for k in range(self.count):
             price = self.givens.values[self.price_givens[k]]
             change = abs(price - self.last[k])
             self.ripple[k] = max(FADING * self.ripple[k], min(change, self.change[k]))
             self.change[k], self.last[k] = change, price
             band = min(BAND * self.ripple[k], WIDEST * abs(price))
             moved = moved or abs(price - self.in_force[k]) > band
-        for k in range(self.prices):
+        for k in range(self.count):
             if moved:
                 self.in_force[k] = self.last[k]
             self.givens.values[self.price_givens[k]] = self.in_force[k]
 
-    def run(self) -> int:
-        """Meet the ranks without prices, and then find the cheapest point that holds them."""
-        push = 0.0
-        for k in range(self.prices):
-            self.solver.theta[self.told + k] = 0.0
+    def find_cheapest(self) -> int:
+        """Solve again, with the rows as the target has left them, and return the status."""
+        push, first = 0.0, self.solver.parameters - self.count
+        for k in range(self.count):
             push += abs(self.givens.values[self.price_givens[k]]) * self.pushes[k]
-        status = Target.run(self)
-        if status != OPTIMAL or not push > 0.0:
-            return status
+        if not push > 0.0:
+            return OPTIMAL
         self.solver.known_feasible = True
         factor = STEEPNESS / push
         for _ in range(ATTEMPTS):
-            for k in range(self.prices):
-                self.solver.theta[self.told + k] = factor * self.givens.values[self.price_givens[k]]
+            for k in range(self.count):
+                self.solver.theta[first + k] = factor * self.givens.values[self.price_givens[k]]
             status = self.solver.run()
             if status == OPTIMAL:
                 break
             factor *= RETREAT
+        for k in range(self.count):
+            self.solver.theta[first + k] = 0.0
         return status
 
     def save(self) -> "list[float]":
@@ -76,6 +76,5 @@ class PricedTarget(Target):
 
     def restore(self, saved: "list[float]") -> None:
         """Go on from what `save` returned."""
-        Target.restore(self, saved)
         at = refill(self.last, saved, refill(self.in_force, saved, 0))
         refill(self.ripple, saved, refill(self.change, saved, at))

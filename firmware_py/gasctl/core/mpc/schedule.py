@@ -35,7 +35,7 @@ class Schedule:
         for k in range(self.count):
             point = self.points[(self.present + 1 + k) % self.count]
             before = point.observer.kalman.saturations
-            Mpc.observe(point)  # a bound method would be allocated
+            point.observe()
         self.saturations += point.observer.kalman.saturations - before
         self.signals.values[point.saturation_signal] = self.saturations
 
@@ -58,7 +58,7 @@ class Schedule:
         """Let the next move start from what the plant really gets, with the nearest model."""
         self.present, self.fading = self.wanted(0.0), 0
         for point in self.points:
-            Mpc.track(point, manual_too)
+            point.track(manual_too)
 
     def step(self) -> None:
         """Make the next move."""
@@ -72,7 +72,7 @@ class Schedule:
         if self.fading:
             self.fade(self.points[self.leaving], point)
         else:
-            Mpc.step(point)
+            point.step()
         for other in self.points:
             if other is not point:
                 other.stand_by()
@@ -80,11 +80,11 @@ class Schedule:
 
     def fade(self, old: Mpc, fresh: Mpc) -> None:
         """Make a move between those of two models. It keeps every limit that both keep."""
-        Mpc.step(old)
+        old.step()
         for j in range(fresh.inputs):
             self.old[j] = self.signals.values[fresh.move_signals[j]]
             self.signals.values[fresh.move_signals[j]] = self.last[j]
-        Mpc.step(fresh)
+        fresh.step()
         for j in range(fresh.inputs):
             move = self.signals.values[fresh.move_signals[j]]
             fresh.make(j, self.last[j], move + (self.old[j] - move) * self.fading / FADE_TICKS)

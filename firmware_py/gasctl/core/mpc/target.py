@@ -25,8 +25,13 @@ class Target:
         self.solver = solver = Solver(section.part("qp"))
         rows = solver.rows
         self.told = solver.parameters  # those that are the estimate and the givens
+        self.prices: "Prices | None" = None
         if section.has("price_givens"):
-            self.told -= len(section.indices("price_givens", -1, givens.count))
+            from gasctl.core.mpc.prices import Prices
+
+            self.prices = prices = Prices(section, solver, givens)
+            self.take_prices, self.find_cheapest = prices.take, prices.find_cheapest
+            self.told -= prices.count
         fits = kalman.states <= self.told <= kalman.states + givens.count
         section.require(fits, "qp", "has the wrong number of parameters")
         self.row_low = section.indices("row_low", rows, givens.count)
@@ -60,17 +65,26 @@ class Target:
 
     def save(self) -> "list[float]":
         """Return what it remembers from tick to tick."""
-        return []
+        return [] if self.prices is None else self.prices.save()
 
     def restore(self, saved: "list[float]") -> None:
         """Go on from what `save` returned, with the solver cold."""
         self.forget()
+        if self.prices is not None:
+            self.prices.restore(saved)
 
     def begin_tick(self) -> None:
         """Look at the givens of a new tick, before any solve."""
+        if self.prices is not None:
+            self.take_prices()
 
     def run(self) -> int:
         """Leave the target in the solver's result, and return the status."""
+        status = self.meet_rows()
+        return status if status != OPTIMAL or self.prices is None else self.find_cheapest()
+
+    def meet_rows(self) -> int:
+        """Solve without the prices."""
         states = self.kalman.states
         for i in range(states):
             self.solver.theta[i] = self.kalman.state[i]

@@ -52,7 +52,8 @@ class World:
         self._wired = [board.writes[name] for name in scenario.start if name in board.writes]
         for point in self._wired:
             self.registers.put(point, scenario.start[point.name])
-        self.plc = scenario.plc and Plc(board, self.registers, scenario.plc, scenario.start)
+        program = scenario.plc
+        self.plc = Plc(board, self.registers, program, scenario.start) if program else None
         self._beats = 0  # that the PLC had seen at the end of the last tick
         if plc := self.plc:
             plc.scan()

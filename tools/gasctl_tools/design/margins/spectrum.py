@@ -104,7 +104,7 @@ class Spectrum:
 
     def resolvent(self, a: Matrix) -> Response:
         """Return (z - A)^-1. The parts of a large model that do not touch are inverted apart."""
-        count, parts = 1, np.zeros(len(a))
+        count, parts = 1, np.zeros(len(a), dtype=np.int32)
         if len(a) > FEW_STATES:
             count, parts = csgraph.connected_components(a != 0, directed=False)
         found = np.zeros((len(self.z), len(a), len(a)), dtype=complex)

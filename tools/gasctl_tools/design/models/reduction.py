@@ -43,8 +43,8 @@ def _truncations(model: Model) -> Iterator[tuple[Model, float]]:
     moving = np.flatnonzero(np.diag(model.a) != 1.0)
     a, c = model.a[np.ix_(moving, moving)], model.c[0, moving]
     if len(moving) > 1:
-        b, pairs = np.linalg.solve(np.eye(len(a)) - a, model.b[moving]), np.eye(model.drives)
-        pairs = pairs[model.tap_drives]
+        b = doubles(np.linalg.solve(np.eye(len(a)) - a, model.b[moving]))
+        pairs = np.eye(model.drives)[model.tap_drives]
         slowest = 1 / (1 - np.abs(linalg.eigvals(a)).max())
         whole = _fading(a, b, c, doublings := int(np.log2(slowest)) + 1)
         peaks = np.abs((whole[0] - whole) @ pairs).max(axis=0)
