@@ -190,7 +190,7 @@ def _joined(left: Future, right: Future, variables: int) -> Future:
 
 
 def preview_arrays(spec: MpcSpec, model: Prediction, future: Future, scale: Matrix) -> Arrays:
-    """Return the arrays of gasctl.core.mpc.preview, given the scale of each row in the plan's solver."""
+    """Return the arrays of a Preview, given the scale of each row in the plan's solver."""
     preview, inputs = Preview(spec, model), len(spec.inputs)
     samples, n = preview.samples, spec.moves * inputs
     seen, limited = (_joined(future, own, n) for own in preview.futures())
