@@ -10,6 +10,7 @@ hold them back, and a ramp would be followed with a lag.
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,10 +32,8 @@ def _thinned(ticks: ArrayLike) -> Matrix:
     """Return the ticks after the present one. Of too many, keep more of the early ones."""
     found = np.setdiff1d(ticks, [0])
     if len(found) > MOST_SAMPLES:
-        kept = np.arange(MOST_SAMPLES) + np.geomspace(
-            1, len(found) - MOST_SAMPLES + 1, MOST_SAMPLES
-        )
-        found = found[np.rint(kept - 1).astype(int)]
+        skipped = np.geomspace(1, len(found) - MOST_SAMPLES + 1, MOST_SAMPLES) - 1
+        found = found[np.arange(MOST_SAMPLES) + np.rint(skipped).astype(int)]
     return doubles(found)
 
 
@@ -88,12 +87,8 @@ class Preview:
     def outputs(self, time: float | Matrix) -> Matrix:
         """Return the weighted outputs' targets, each a dead time later."""
         inputs, times = len(self.spec.inputs), time + self.model.dead[self.weighted]
-        return self._rows(
-            [
-                self.samples.straight(inputs + i, t)
-                for i, t in zip(self.weighted, times, strict=True)
-            ]
-        )
+        pairs = zip(self.weighted, times, strict=True)
+        return self._rows([self.samples.straight(inputs + i, own) for i, own in pairs])
 
     def disturbances(self, times: Matrix) -> Matrix:
         first = len(self.spec.quantities)
@@ -113,13 +108,10 @@ class Preview:
         """Return the state of gasctl_tools.design.mpc.prediction for the target of a time."""
         process, inputs = self.spec.process, self.resting_inputs(time, time)
         drives = np.vstack([inputs, self.disturbances(np.full(len(self.inverse.head_start), time))])
-        state, seen = (
-            process.settle @ process.model.steady_b @ drives,
-            process.model.c[self.weighted],
-        )
-        state += (
-            process.free @ np.linalg.pinv(seen @ process.free) @ (self.outputs(time) - seen @ state)
-        )
+        state = process.settle @ process.model.steady_b @ drives
+        seen = process.model.c[self.weighted]
+        levels = np.linalg.pinv(seen @ process.free) @ (self.outputs(time) - seen @ state)
+        state += process.free @ levels
         drift = np.zeros((len(process.integrating), self.samples.count))
         return np.vstack([state, drift, inputs, *(drives[j] for j, _ in self.model.memory)])
 
@@ -137,6 +129,22 @@ class Preview:
             state = a @ state + push
         return found
 
+    def input_errors(self) -> tuple[list[Matrix], list[Matrix]]:
+        """Return what the future adds to each move's deviation, and to its change.
+
+        Only along a ramp is a change free of cost. At a step, that cost is what calms the move.
+        """
+        ramped = doubles([bool(self.spec.outputs[i].ramp_per_s) for i in self.weighted])[:, None]
+        moves, changes, before = [], [], self.outputs(0)
+        for start, end in pairwise(self.ends[: self.spec.moves + 1]):
+            later = end - 1 + self.inverse.window
+            rates = (self.outputs(later) - self.outputs(start)) / (later - start)[:, None]
+            moves.append(-self.resting_inputs(start, end) - self.inverse.lead @ rates)
+            now = self.outputs((start + end + 1) / 2)
+            changes.append(-self.inverse.steady @ (ramped * (now - before)))
+            before = now
+        return moves, changes
+
     def futures(self) -> tuple[Future, Future]:
         """Return the future as the cost sees it, and as the limits do."""
         spec, model, states = self.spec, self.model, self.disturbed()
@@ -145,34 +153,16 @@ class Preview:
         def whole(matrix: Matrix) -> Matrix:
             return np.pad(matrix, ((0, 0), (0, spare)))
 
-        steps = list(zip(self.ends, self.ends[1:], strict=False))
-        ahead = [
-            whole(
-                doubles(
-                    [
-                        row @ states[end + dead]
-                        for row, dead in zip(model.outputs, model.dead, strict=True)
-                    ]
-                )
-            )
-            for _, end in steps
-        ]
-        roots = np.sqrt([[spec.outputs[i].weight] for i in self.weighted]).reshape(-1, 1)
-        of_states, costs = model.state_cost[len(self.weighted) :], []
-        for (start, end), outputs in zip(steps, ahead, strict=True):
-            rows = [roots * (outputs[self.weighted] - self.outputs(end))]
+        roots = np.sqrt([spec.outputs[i].weight for i in self.weighted])[:, None]
+        of_states, ahead, costs = model.state_cost[len(self.weighted) :], [], []
+        for start, end in pairwise(self.ends):
+            late = [model.outputs[i] @ states[end + dead] for i, dead in enumerate(model.dead)]
+            ahead.append(whole(doubles(late)))
+            rows = [roots * (ahead[-1][self.weighted] - self.outputs(end))]
             if len(of_states):
                 rows.append(of_states @ (whole(states[end]) - self.resting_state(end)))
             costs.append(np.sqrt(end - start) * np.vstack(rows))
-        ramped = doubles([[bool(spec.outputs[i].ramp_per_s)] for i in self.weighted]).reshape(-1, 1)
-        moves, changes, before = [], [], self.outputs(0)
-        for start, end in steps[: spec.moves]:
-            later = end - 1 + self.inverse.window
-            rates = (self.outputs(later) - self.outputs(start)) / (later - start)[:, None]
-            moves.append(-self.resting_inputs(start, end) - self.inverse.lead @ rates)
-            now = self.outputs((start + end + 1) / 2)
-            changes.append(-self.inverse.steady @ (ramped * (now - before)))
-            before = now
+        moves, changes = self.input_errors()
         shown = [whole(model.outputs @ states[end]) for end in self.ends]
         end = whole(states[self.ends[-1]]) - self.resting_state(self.ends[-1])
         seen = Future(end[:0], moves, changes, shown, ahead, costs, end)
