@@ -17,6 +17,8 @@ from gasctl_tools.design.mpc.prediction import Prediction, input_cost, move_cost
 from gasctl_tools.design.mpc.truncation import truncated
 from gasctl_tools.design.mpc.variables import MpcSpec, Output
 
+LEAP = 100_000  # ticks times entries of A, beyond which a step is not taken tick by tick
+
 
 @dataclass(frozen=True)
 class Future:
@@ -29,6 +31,18 @@ class Future:
     end: Matrix  # the last state
 
 
+def _leapt(a: Matrix, state: Matrix, push: Matrix, ticks: int) -> Matrix:
+    """Return the state after so many ticks of a steady push, by doubling."""
+    stride: Matrix | sparse.csr_array = sparse.csr_array(a)
+    for bit in range(ticks.bit_length()):
+        if ticks >> bit & 1:
+            state = stride @ state + push
+        push, stride = stride @ push + push, stride @ stride
+        if sparse.issparse(stride) and stride.size > a.size / 20:
+            stride = stride.toarray()
+    return state
+
+
 def unroll(spec: MpcSpec, model: Prediction) -> Future:
     sizes = [spec.moves * len(spec.inputs), len(spec.quantities), len(model.a)]
     variables, targets, state = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
@@ -38,8 +52,11 @@ def unroll(spec: MpcSpec, model: Prediction) -> Future:
     a = sparse.csr_array(model.a)
     for k, ticks in enumerate(spec.step_ticks):
         push = model.b @ moves[min(k, spec.moves - 1)]
-        for _ in range(ticks):
-            state = a @ state + push
+        if ticks * a.nnz > LEAP:
+            state = _leapt(model.a, state, push, ticks)
+        else:
+            for _ in range(ticks):
+                state = a @ state + push
         if not np.abs(state).max() < 1e30:
             (spec.place / "horizon").refuse("the unstable model explodes over it", "Shorten it.")
         outputs.append(model.outputs @ state)

@@ -135,19 +135,18 @@ class Judge:
         limited = [mode.quantity for mode in self.linear.modes if mode.quantity is not None]
         return modes + [Mode(q, *part) for q in limited for part in PARTS]
 
-    def worst_limit(self, positions: Matrix) -> Mode | None:
-        """Return the limited output with the highest peak, of those that pass their bound."""
+    def fragile_limits(self, positions: Matrix, modes: list[Mode]) -> list[Mode]:
+        """Return those of the modes whose peak passes its bound, the worst first."""
         spec = self.knobs.turned(positions)
-        others = [mode for mode in self.linear.modes if mode not in self.modes]
         correction = self._correction(tuple(positions[self.knobs.of_plan :]))
 
         def peak(law: Law) -> float:
             loop = self.linear.loop(law, correction)
             return round(float(loop.sensitivity.max()), DIGITS) if loop.stable else math.inf
 
-        peaks = on_threads(peak, self.linear.laws(spec, others), self.linear.large)
-        fragile = max(peaks, default=0.0) > 1.02 * spec.robustness
-        return others[int(np.argmax(peaks))] if fragile else None
+        peaks = on_threads(peak, self.linear.laws(spec, modes), self.linear.large)
+        worst_first = sorted(zip(peaks, modes, strict=True), key=lambda pair: -pair[0])
+        return [mode for peak, mode in worst_first if peak > 1.02 * spec.robustness]
 
     def bound(self, modes: list[Mode], passing: list[Mode]) -> None:
         """Score these modes from now on."""

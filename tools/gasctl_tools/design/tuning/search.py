@@ -24,6 +24,7 @@ MENDED = 0.3  # the logarithm by which a peak may still pass such a bound
 WORK = 700  # of the judge, after which no further start is tried
 BUDGET = 3.5e5  # for a large block: loops that are judged, times the square of their size
 SHARES = (0.1, 0.2, 0.3, 0.4)  # of that, for each round
+SUSPECTS = 8  # limits that are looked at again after the first round
 
 
 def _starts(judge: Judge) -> list[tuple[Matrix, Score]]:
@@ -117,6 +118,7 @@ def _within_budget(judge: Judge) -> Matrix:
     """Search for a large block. Each round also bounds the output whose limit is most fragile."""
     outputs, inputs = judge.linear.plant.shape[1:]
     starts = _starts(judge)[:1]
+    suspects = [mode for mode in judge.linear.modes if mode not in judge.modes]
     for share in SHARES:
         judge.most_work = judge.work + share * BUDGET * inputs / (inputs + outputs) ** 2
         with suppress(ExhaustedError):
@@ -125,8 +127,8 @@ def _within_budget(judge: Judge) -> Matrix:
         judge.most_work, best = math.inf, judge.best
         if share == SHARES[-1] or not starts:
             break
-        if worst := judge.worst_limit(best):
-            judge.bound([*judge.modes, worst], [])
+        if suspects := judge.fragile_limits(best, suspects)[:SUSPECTS]:
+            judge.bound([*judge.modes, suspects.pop(0)], [])
         starts = [(best, own)] if (own := judge.score(tuple(best))) else _starts(judge)[:1]
     return judge.best
 

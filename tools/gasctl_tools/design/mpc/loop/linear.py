@@ -138,6 +138,8 @@ class LinearMpc:
     def laws(self, spec: MpcSpec, modes: Sequence[Mode]) -> list[Law]:
         """Return the law in each mode, for the weights of a block that is otherwise this one."""
         cost = future.cost_rows(spec, self._prediction, self._future)
+        if self.large and len(modes) > 1:  # the same optimum from far fewer rows
+            cost = np.linalg.qr(cost[:, : spec.moves * len(spec.inputs)])[0].T @ cost
 
         def law(mode: Mode) -> Law:
             aim = self._aim(() if mode.slowed else mode.pressed)
