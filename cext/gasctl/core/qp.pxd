@@ -45,7 +45,7 @@ cdef class Solver:
     @cython.locals(i=Py_ssize_t, k=Py_ssize_t)
     cdef int finish_carefully(self) noexcept
 
-    @cython.locals(row=Py_ssize_t, _=Py_ssize_t, hurrying=bint)
+    @cython.locals(row=Py_ssize_t, last=Py_ssize_t, hurrying=bint)
     cdef int search(self, bint hasty) noexcept
 
     @cython.locals(side=int, step=int, row=Py_ssize_t, column=Py_ssize_t, k=Py_ssize_t,

@@ -150,7 +150,8 @@ class Solver:
         """
         self.leeway = 0.0
         hurrying = False
-        for _ in range(self.max_iterations):
+        last = self.iterations + self.max_iterations
+        while self.iterations < last:
             self.iterations += 1
             if not hurrying and not self.settle():
                 continue
@@ -183,6 +184,7 @@ class Solver:
                 self.values[row] = value
                 if not ((value - self.bound(row, side)) * side > least and self.is_violated(row)):
                     break
+                self.iterations += 1
                 met = self.add_row(row)
                 row += step
         return met

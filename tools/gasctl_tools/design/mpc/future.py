@@ -7,6 +7,7 @@ The variables are the moves' deviations from target. Every matrix below maps
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ class Future:
 
 def _leapt(a: Matrix, state: Matrix, push: Matrix, ticks: int) -> Matrix:
     """Return the state after so many ticks of a steady push, by doubling."""
-    stride: Matrix | sparse.csr_array = sparse.csr_array(a)
+    stride: Any = sparse.csr_array(a)
     for bit in range(ticks.bit_length()):
         if ticks >> bit & 1:
             state = stride @ state + push
