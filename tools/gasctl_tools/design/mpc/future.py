@@ -39,7 +39,7 @@ def _leapt(a: Matrix, state: Matrix, push: Matrix, ticks: int) -> Matrix:
         if ticks >> bit & 1:
             state = stride @ state + push
         push, stride = stride @ push + push, stride @ stride
-        if sparse.issparse(stride) and stride.size > a.size / 20:
+        if isinstance(stride, sparse.csr_array) and stride.nnz > a.size / 20:
             stride = stride.toarray()
     return state
 
