@@ -1,7 +1,7 @@
 """Writes the fitted part of each circulation example's spec anew, from the synthetic logs.
 
-`gasctl map` finds a log's steady points and fits the Gaussian process. The comparison's two MPCs
-get the least-squares plane through those same points, and one of them its covariance.
+`gasctl map` finds a log's steady points and fits the Gaussian process. The comparisons' MPCs get
+the least-squares plane through those same points, and one of them its covariance.
 """
 
 from __future__ import annotations
@@ -17,7 +17,6 @@ import numpy as np
 
 from gasctl.cli import main as gasctl
 from gasctl_tools.arrays import Matrix
-from gasctl_tools.plants import PLANTS
 from tuning.circulation_logs import DEMONSTRATION, GASIFIER, OUTPUT, PILOT, Campaign, write_log
 
 EXAMPLES = Path(__file__).parents[1] / "gasctl_tools" / "examples"
@@ -57,14 +56,12 @@ def map_text(fit: Map) -> str:
     )
 
 
-def plane_texts(fit: Map) -> tuple[str, str]:
+def plane_texts(fit: Map, example: str) -> tuple[str, str]:
     """Return the plane as a model whose disturbance enters as the GP's does, and its covariance."""
     *names, _ = fit["columns"]
     points = np.array(fit["points"])
-    plant = PLANTS[PILOT.plant]()
-    lag_s = plant.defaults["lag_s"]
-    spec = tomllib.loads((EXAMPLES / "circulation-gp-100kw/spec.toml").read_text("utf-8"))
-    drives = spec["block"]["staging"]["inputs"] | spec["block"]["staging"]["disturbances"]
+    block = tomllib.loads((EXAMPLES / example / "spec.toml").read_text("utf-8"))["block"]["staging"]
+    lag_s, drives = block["lag_s"], block["inputs"] | block["disturbances"]
     nominal = [drives[name]["nominal"] for name in names]
     terms = np.column_stack([np.ones(len(points)), points[:, :-1] - nominal])
     plane, (squares,), _, _ = np.linalg.lstsq(terms, points[:, -1])
@@ -82,14 +79,16 @@ def plane_texts(fit: Map) -> tuple[str, str]:
 
 
 def main() -> None:
-    pilot = fitted_map(PILOT)
-    plane, covariance = plane_texts(pilot)
+    pilot, demonstration = fitted_map(PILOT), fitted_map(DEMONSTRATION)
+    plane, covariance = plane_texts(pilot, "circulation-gp-100kw")
+    larger_plane, _ = plane_texts(demonstration, "circulation-gp-1mw")
     for file, text in {
         "circulation-gp-100kw/spec.toml": map_text(pilot),
-        "circulation-gp-1mw/spec.toml": map_text(fitted_map(DEMONSTRATION)),
+        "circulation-gp-1mw/spec.toml": map_text(demonstration),
         "circulation-comparison/gp.toml": map_text(pilot),
         "circulation-comparison/linear.toml": plane,
         "circulation-comparison/variance.toml": plane + covariance,
+        "circulation-comparison-1mw/linear.toml": larger_plane,
         "gasifier/gp.toml": map_text(fitted_map(GASIFIER)),
     }.items():
         head, _ = (EXAMPLES / file).read_text("utf-8").split(MARK)
