@@ -8,6 +8,9 @@ import pytest
 
 from gasctl.config import Place, Table
 from gasctl_tools.plants import PLANTS
+from gasctl_tools.plants.interface import PlantError
+from support.bench import bench, failures
+from support.specs import example
 
 PILOT, DEMONSTRATION = "circulation-100kw", "circulation-1mw"
 # Each drive's span, and the sign of its effect in the paper.
@@ -81,3 +84,55 @@ def test_lost_bed_material_acts_with_the_published_lag_and_noise(name, lag_s, va
     share = plant.truth(emptier, drives)["circulation"] / at_rest(name)
     assert share == pytest.approx(0.8 + 0.2 / math.e)
     assert plant.sensors["circulation"] ** 2 == pytest.approx(variance)
+
+
+@pytest.mark.parametrize(("name", "lag_s"), [(PILOT, 10), (DEMONSTRATION, 50)])
+def test_with_no_feed_it_runs_down_to_nothing_with_its_lag(name, lag_s):
+    plant = PLANTS[name]()
+    plant.settle(plant.defaults, {**plant.actuators, **plant.disturbances})
+    unfed = dict.fromkeys(DRIVES[name], 0.0)
+    for lags in range(1, 21):
+        plant.advance(plant.defaults, unfed, lag_s)
+        left = plant.truth(plant.defaults, unfed)["circulation"]
+        assert left == pytest.approx(at_rest(name) * math.exp(-lags))
+
+
+@pytest.mark.parametrize(
+    ("name", "air"),
+    [(PILOT, {"air1": 5, "air2": 5, "air3": 3}), (DEMONSTRATION, {"total_air": 500})],
+)
+def test_below_the_region_it_fades_with_the_air_and_without_a_jump(name, air):
+    shares = np.linspace(0, 1.01, 102)
+    levels = [at_rest(name, **{k: share * flow for k, flow in air.items()}) for share in shares]
+    assert levels[0] == 0
+    assert (np.diff(levels[:90]) > 0).all()
+    assert np.abs(np.diff(levels)).max() < 0.03 * levels[-1]
+
+
+def test_a_valve_opens_no_further_than_fully():
+    assert at_rest(DEMONSTRATION, valve3=120) == at_rest(DEMONSTRATION, valve3=100)
+
+
+@pytest.mark.parametrize(
+    ("name", "flow"),
+    [(name, flow) for name in DRIVES for flow in DRIVES[name] if not flow.startswith("valve")],
+)
+def test_it_stops_beyond_twice_the_top_of_a_flows_region(name, flow):
+    low, high, _ = DRIVES[name][flow]
+    assert at_rest(name, **{flow: 2 * high}) > 0
+    with pytest.raises(PlantError, match=f"{flow} is {2 * high + 1}, .* {low} to {high} "):
+        at_rest(name, **{flow: 2 * high + 1})
+
+
+def test_a_run_that_leaves_the_map_ends_there_and_says_why(save, tmp_path):
+    save("spec.toml", example("circulation-comparison-1mw", "linear.toml"))
+    scenario = {
+        "format": 1,
+        "spec": "spec.toml",
+        "duration_s": 300,
+        "plant": {"name": DEMONSTRATION},
+        "event": [{"at_s": 100, "disturbances": {"total_air": 1500}}],
+    }
+    status, result, _ = bench("sim", save("scenario.toml", scenario), tmp_path)
+    assert status == 1
+    assert "after 100 s, total_air is 1500" in failures(result)[0]["found"]

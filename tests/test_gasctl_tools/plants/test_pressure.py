@@ -2,17 +2,23 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import simpson
 
 from gasctl_tools.plants import pressure
 from gasctl_tools.plants.interface import PlantError
 from gasctl_tools.plants.pressure import PressureLoops, stuck_position, valve_flow
+
+SMALL_AND_WIDE = {"filter_ft3": 1, "line_ft3": 1, "line_scfh": 10000, "slip_valve_scfh": 10000}
 
 
 def run(seconds, moves=(), **changes):
     plant = PressureLoops()
     parameters = {**plant.defaults, "stiction": 0}
     plant.settle(parameters, plant.actuators)
-    parameters, drives = parameters | changes, {**plant.actuators, **dict(moves)}
+    return followed(plant, parameters | changes, {**plant.actuators, **dict(moves)}, seconds)
+
+
+def followed(plant, parameters, drives, seconds):
     rows = [plant.truth(parameters, drives)]
     for _ in range(seconds):
         plant.advance(parameters, drives, 1)
@@ -31,6 +37,33 @@ def test_the_gas_held_is_what_came_in_less_what_left():
     found = run(300, {"slip_valve": 70, "large_valve": 5}, make_gas_scfh=7000)
     gained = np.trapezoid(7000 - found["outflow"]) / 3600
     assert found["gas_held"][-1] - found["gas_held"][0] == pytest.approx(gained, rel=1e-3)
+
+
+@pytest.mark.parametrize("changes", [{}, SMALL_AND_WIDE], ids=["usual", "small and wide"])
+def test_with_no_gas_made_it_runs_down_to_the_atmosphere_and_all_that_it_held_has_left(changes):
+    found = run(1200, make_gas_scfh=0, **changes)
+    for name in ("pressure", "filter_pressure", "vessel_pressure", "outflow", "slip_flow"):
+        assert found[name][-1] == pytest.approx(0, abs=1e-3)
+    assert np.diff(found["gas_held"]).max() < 1e-9
+    left = simpson(found["outflow"]) / 3600
+    assert found["gas_held"][0] - found["gas_held"][-1] == pytest.approx(left, rel=1e-4)
+
+
+def test_from_the_atmosphere_it_fills_with_what_came_in_less_what_left():
+    plant = PressureLoops()
+    plant.settle({**plant.defaults, "make_gas_scfh": 0}, plant.actuators)
+    found = followed(plant, plant.defaults, plant.actuators, 2400)
+    # At one atmosphere, 10 ft³ at 700 K and 10.5 ft³ at 500 K are 10.19 scf.
+    assert found["gas_held"][0] == pytest.approx(10.19, abs=0.005)
+    gained = simpson(5000 - found["outflow"]) / 3600
+    assert found["gas_held"][-1] - found["gas_held"][0] == pytest.approx(gained, rel=1e-4)
+    assert found["outflow"][-1] == pytest.approx(5000, rel=1e-3)
+
+
+def test_small_volumes_between_wide_lines_pass_on_what_the_outlet_takes():
+    found = run(1500, {"slip_valve": 100}, outlet_scfh=300, **SMALL_AND_WIDE)
+    choked = 300 * (found["vessel_pressure"][-1] + 14.696) / 439.696
+    assert found["slip_flow"][-1] == pytest.approx(choked, rel=0.01)
 
 
 def test_a_volume_blows_down_through_a_choked_valve_exponentially():

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 
 from scipy.optimize import brentq
 
@@ -26,6 +27,7 @@ CHOKING = 0.7  # the share of the inlet pressure whose loss chokes a valve
 LAMINAR = 1e-3  # below this share, flow is proportional to the loss, which keeps its slope finite
 BURST = 1500.0
 LONGEST_STEP_S = 0.25
+STABLE_STEP = 2.5  # times the shortest time constant; Runge-Kutta steps diverge from 2.78
 SPACES = ("gasifier", "filter", "line", "vessel")
 OUTLET_VALVES = ("small_valve", "large_valve", "control_valve")
 VALVES = (*OUTLET_VALVES, "slip_valve")
@@ -96,6 +98,19 @@ def _scf_per_psi(p: Values) -> list[float]:
     ]
 
 
+def _longest_step_s(p: Values) -> float:
+    """Return a step that is stable with every valve open, by Gershgorin's bound on the rates.
+
+    A flow is steepest where two pressures have evened out, as they do when the plant runs down.
+    """
+    slope = 1.5 / (RATED * CHOKING * math.sqrt(LAMINAR)) / 3600  # scf/s per psi and scfh
+    vents = sum(p[f"{valve}_scfh"] for valve in OUTLET_VALVES)
+    ways = (vents, p["slip_valve_scfh"], *[p["line_scfh"]] * 2, p["outlet_scfh"] * p["draw"])
+    spaces = zip(pairwise(ways), _scf_per_psi(p), strict=True)
+    fastest = max(2 * slope * sum(ends) / size for ends, size in spaces)
+    return min(LONGEST_STEP_S, STABLE_STEP / fastest)
+
+
 class PressureLoops:
     """Four pressures, and four valves that stick."""
 
@@ -137,7 +152,7 @@ class PressureLoops:
 
     def _check(self) -> None:
         if not max(self.pressures) < BURST:
-            raise PlantError(f"a pressure passed {BURST:g} psia")
+            raise PlantError(f"a pressure passed {BURST:g} psia, where the model ends")
 
     def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
         p, sizes = parameters, _scf_per_psi(parameters)
@@ -156,7 +171,7 @@ class PressureLoops:
                 *((stem - opening) / p["stroke_lag_s"] for stem, opening in strokes),
             ]
 
-        state, steps = [*self.pressures, *self.openings], math.ceil(seconds / LONGEST_STEP_S)
+        state, steps = [*self.pressures, *self.openings], math.ceil(seconds / _longest_step_s(p))
         for _ in range(steps):
             state = runge_kutta(rates, state, seconds / steps)
         self.pressures, self.openings = state[:4], state[4:]
