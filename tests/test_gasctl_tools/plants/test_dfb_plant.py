@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from gasctl.config import Place, Table
 from gasctl_tools.plants import EQUATIONS, PLANTS
 from gasctl_tools.plants.interface import PlantError
+from support.machine import ROOT
 
 # The operating point of Appendix A (2024). The stages give 64 Nm³/h and 3.5 mbar.
 DRIVES = {
@@ -22,6 +23,14 @@ DRIVES = {
     "lower_seal_steam": 3,
     "steam_temp": 300,
     "air_temp": 400,
+}
+# Stanger and others (2023)
+TABLE_4 = {
+    "product_gas": 26.4,
+    "flue_gas": 101.0,
+    "gasifier_temp": 756.1,
+    "combustor_temp": 924.5,
+    "combustor_wall_temp": 907.7,
 }
 STEP = {"biomass": 15, "oil": 5, "steam": 10, "air1": 35, "air3": 5, "air_temp": 300}
 
@@ -68,10 +77,28 @@ def test_the_plant_rests_at_the_printed_operating_point(name, printed, within):
     assert at_rest()[name] == pytest.approx(printed, abs=within)
 
 
+def table_4(steam, **parameters):
+    plant = PLANTS["dfb"]()
+    drives = DRIVES | {"oil": 4, "steam": steam, "air1": 27, "air2": 27, "air3": 14}
+    plant.settle(plant.defaults | parameters, drives)
+    truth = plant.truth(plant.defaults | parameters, drives)
+    return [truth[name] for name in TABLE_4]
+
+
 def test_the_flue_gas_is_that_of_a_table_that_no_parameter_was_fitted_to():
-    # Stanger and others 2023, Table 4
-    truth = at_rest(biomass=20, oil=4, steam=8, air1=27, air2=27, air3=14)
-    assert truth["flue_gas"] == pytest.approx(101.0, abs=0.05)
+    assert table_4(steam=8)[1] == pytest.approx(TABLE_4["flue_gas"], abs=0.05)
+
+
+def test_the_manual_gives_each_figure_of_that_table_and_what_closes_the_misses():
+    page = (ROOT / "docs" / "gasifier.md").read_text("utf-8")
+    losses = {"gasifier_loss_kw": 7.855, "combustor_loss_kw": 7.855}
+    bed = {"bed_kw_per_k_mbar": 0.04588}
+    rest = {"product_gas_factor": 0.9765, "combustor_wall_kw_per_k": 0.4486}
+    rows = [table_4(8), table_4(5), table_4(5, **losses), table_4(5, **losses, **bed)]
+    rows.append(table_4(5, **losses, **bed, **rest))
+    assert rows[-1] == pytest.approx([*TABLE_4.values()], abs=0.05)
+    for row in rows:
+        assert " | ".join(f"{value:.1f}" for value in row) in page
 
 
 def test_the_dry_product_gas_is_half_hydrogen_and_nearly_free_of_nitrogen():

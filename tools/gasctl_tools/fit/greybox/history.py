@@ -15,10 +15,11 @@ from gasctl.config import Place
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.logs.log import block_means
 from gasctl_tools.plants.dfb import DualFluidizedBed
+from gasctl_tools.plants.dfb.reactors import ALIGHT
 
 TEMPERATURES = ("gasifier_temp", "combustor_temp")
 USUAL_NOISE = DualFluidizedBed().sensors
-RUNNING_CELSIUS = (400.0, 1400.0)
+RUNNING_CELSIUS = (ALIGHT, 1400.0)
 STEP_S = (2.5, 10.0)
 SHORTEST_STRETCH_S = 1200.0
 START_S = 120.0  # of each stretch is not scored, since the lags' past is unknown

@@ -16,7 +16,8 @@ from gasctl_tools.logs.log import Column
 from gasctl_tools.logs.options import LogOptions
 from gasctl_tools.logs.reader import read_log
 from gasctl_tools.plants.dfb import DualFluidizedBed
-from gasctl_tools.plants.dfb.plant import AIR_STAGES, VALID_CELSIUS
+from gasctl_tools.plants.dfb.motion import VALID_CELSIUS
+from gasctl_tools.plants.dfb.plant import AIR_STAGES
 from gasctl_tools.plants.interface import Values
 
 _PLANT = DualFluidizedBed()

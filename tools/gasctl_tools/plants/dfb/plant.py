@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-
-import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import root
+from functools import partial
 
 from gasctl.config import Table
 from gasctl_tools.plants import thermo
+from gasctl_tools.plants.dfb import motion
 from gasctl_tools.plants.dfb import parameters as catalogue
 from gasctl_tools.plants.dfb.reactors import Feed, Reactors, State
-from gasctl_tools.plants.integration import runge_kutta
-from gasctl_tools.plants.interface import Equations, PlantError, Values
+from gasctl_tools.plants.interface import Equations, Values
 from gasctl_tools.plants.neurons import layer, weighted
 
 # The operating point: published, except for the seals (inferred) and temperatures (assumed).
@@ -23,29 +19,16 @@ USUAL_STATE = State(29.563, 96.236, 782.97, 736.17, 932.44, 925.18, 3.561)
 AIR_STAGES = {"air1": 26.0, "air2": 26.0, "air3": 12.0}
 CIRCULATION_FLOWS = (*AIR_STAGES, "biomass")
 GAS_SPECIES = ("H2", "CO", "CO2", "CH4", "C2H4")
-VALID_CELSIUS = (0.0, 3000.0)  # of the NASA polynomials
-LONGEST_STEP_S = 2.5
 
 
-def _checked_rates(reactors: Reactors, state: Sequence[float], feed: Feed) -> list[float]:
-    x = State(*state)
-    temps = (x.gasifier_temp, x.combustor_temp, feed.steam_temp, feed.air_temp)
-    if not all(VALID_CELSIUS[0] <= temp <= VALID_CELSIUS[1] for temp in temps):
-        raise PlantError("a temperature left 0 to 3000 °C, where the plant's equations hold")
+def _checked_rates(reactors: Reactors, feed: Feed, state: Sequence[float]) -> list[float]:
+    motion.check_range(state, feed)
     return reactors.rates(state, feed)
 
 
 def rest(reactors: Reactors, feed: Feed) -> list[float]:
-    """Return the steady state of the reactors."""
-
-    def rates(state: NDArray[np.float64]) -> list[float]:
-        return _checked_rates(reactors, state.tolist(), feed)
-
-    found = root(rates, USUAL_STATE, tol=1e-13)
-    state = [float(value) for value in found.x]
-    if max(map(abs, reactors.rates(state, feed))) > 1e-9:
-        raise PlantError("the plant has no steady state there")
-    return state
+    """Return the state at which hot reactors come to rest. They may go out on the way."""
+    return motion.rest(partial(_checked_rates, reactors, feed), USUAL_STATE)
 
 
 def steady_circulation(parameters: Values, drives: Values) -> float:
@@ -101,13 +84,10 @@ class DualFluidizedBed:
 
         def rates(state: Sequence[float]) -> list[float]:
             *inside, circulation = state
-            changes = _checked_rates(reactors, inside, feed._replace(circulation=circulation))
+            changes = _checked_rates(reactors, feed._replace(circulation=circulation), inside)
             return [*changes, (steady - circulation) / parameters["circulation_lag_s"]]
 
-        fastest = min(value for name, value in parameters.items() if name.endswith("_lag_s"))
-        steps = math.ceil(seconds / min(LONGEST_STEP_S, fastest / 4))
-        for _ in range(steps):
-            self.state = runge_kutta(rates, self.state, seconds / steps)
+        self.state = motion.advanced(rates, self.state, parameters, seconds)
 
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
         *inside, circulation = self.state
@@ -139,7 +119,7 @@ def reactor_equations(changes: Table) -> Equations:
         states=State._fields,
         drives=dict(zip(names, USUAL_FEED, strict=True)),
         rates=lambda state, drives: reactors.rates(state, feed(drives)),
-        rest=lambda drives: rest(reactors, feed(drives)),
+        rest=lambda drives: motion.alight(rest(reactors, feed(drives))),
         disturbance_entries={
             "product_gas": (1 / p["product_gas_lag_s"], "kg/h"),
             "flue_gas": (1 / p["flue_gas_lag_s"], "kg/h"),

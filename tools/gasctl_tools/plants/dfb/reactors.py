@@ -1,6 +1,7 @@
 """Mass and energy balances of the two reactors (Stanger and others 2024, section 3).
 
-Flows are per hour, so enthalpy flows are in kJ/h; heat flows are in kW.
+Flows are per hour, so enthalpy flows are in kJ/h; heat flows are in kW. Solids leave without
+sensible heat. Fuel that does not react leaves too, as it came: neither bed stores any.
 """
 
 from __future__ import annotations
@@ -10,12 +11,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gasctl_tools.plants import thermo
+from gasctl_tools.plants.dfb.losses import REFERENCES, loss
 from gasctl_tools.plants.interface import PlantError
-from gasctl_tools.plants.thermo import MOLAR_MASS, ZERO_CELSIUS
+from gasctl_tools.plants.thermo import ATOMS, MOLAR_MASS, REFERENCE_TEMP, ZERO_CELSIUS
 
-# The printed operating point, at which the heat losses are given.
-GASIFIER_REFERENCE = 782.97
-COMBUSTOR_REFERENCE = 932.44
+# Assumed, in °C: no fuel reacts in a bed below the first, and all of it above the second.
+COLD, ALIGHT = 400.0, 600.0
 
 
 class State(NamedTuple):
@@ -28,6 +29,9 @@ class State(NamedTuple):
     combustor_temp: float
     combustor_wall_temp: float
     oxygen: float
+
+
+TEMPERATURES = slice(2, 6)  # of a state
 
 
 class Feed(NamedTuple):
@@ -50,8 +54,15 @@ class Conversion:
     """What leaves a reactor, and the heat in kW that its streams leave behind."""
 
     gas: dict[str, float]
-    unconverted: dict[str, float]  # atoms in mol/h of soot, or of fuel that found no oxygen
+    unconverted: dict[str, float]  # atoms in mol/h of soot, and of fuel without heat or oxygen
     heat: float
+    char: float = 0.0  # in kg/h, which the bed takes to the combustor
+
+
+def reacting_share(temp_c: float) -> float:
+    """Return the share of its fuel that a bed converts: a smooth step from COLD to ALIGHT."""
+    x = min(max((temp_c - COLD) / (ALIGHT - COLD), 0.0), 1.0)
+    return x * x * (3 - 2 * x)
 
 
 class Reactors:
@@ -69,10 +80,6 @@ class Reactors:
         moles = p["air_kg_per_nm3"] / thermo.gas_mass(thermo.DRY_AIR)
         self.air = {species: share * moles for species, share in thermo.DRY_AIR.items()}
 
-    def char_flow(self, feed: Feed) -> float:
-        """Return the char that the bed takes to the combustor."""
-        return feed.biomass * self.organic_share * self.parameters["char_fraction"]
-
     def gasifier_steam(self, feed: Feed) -> float:
         """Return all steam that enters the gasifier; equation (2)."""
         seals = feed.upper_seal_steam + feed.lower_seal_steam
@@ -83,12 +90,17 @@ class Reactors:
         water = self.gasifier_steam(feed) + feed.biomass * self.parameters["fuel_water"]
         return water / (feed.biomass * self.organic_share) if feed.biomass > 0 else 0.0
 
-    def gasify(self, feed: Feed, temp_c: float) -> Conversion:
-        """Turn fuel and steam, less the char, into a gas at water-gas-shift equilibrium."""
+    def gasify(self, feed: Feed, temp_c: float, char_fraction: float | None = None) -> Conversion:
+        """Turn fuel and steam, less the char, into a gas at water-gas-shift equilibrium.
+
+        The char is the fraction that the parameters give, unless another is given here.
+        """
         p = self.parameters
-        wood, char = feed.biomass * self.organic_share, self.char_flow(feed)
+        reacting = feed.biomass * reacting_share(temp_c)
+        wood = reacting * self.organic_share
+        char = wood * (p["char_fraction"] if char_fraction is None else char_fraction)
         steam = self.gasifier_steam(feed) / MOLAR_MASS["H2O"]
-        moisture = feed.biomass * p["fuel_water"] / MOLAR_MASS["H2O"]
+        moisture = reacting * p["fuel_water"] / MOLAR_MASS["H2O"]
         atoms = {e: wood * n - char * self.char.atoms[e] for e, n in self.wood.atoms.items()}
         methane, ethylene = wood * p["methane_mol_per_kg"], wood * p["ethylene_mol_per_kg"]
         carbon = atoms["C"] - methane - 2 * ethylene
@@ -106,62 +118,82 @@ class Reactors:
             + steam * thermo.enthalpy("H2O", feed.steam_temp + ZERO_CELSIUS)
         )
         leaving = char * self.char.enthalpy + thermo.gas_enthalpy(gas, temp)
-        return Conversion(gas, {"C": soot}, (entering - leaving) / 3600)
+        raw = feed.biomass - reacting
+        left = {e: raw * self.organic_share * n for e, n in self.wood.atoms.items()}
+        water = raw * p["fuel_water"] / MOLAR_MASS["H2O"]
+        left |= {"C": left["C"] + soot, "H": left["H"] + 2 * water, "O": left["O"] + water}
+        return Conversion(gas, left, (entering - leaving) / 3600, char)
 
-    def burn(self, feed: Feed, temp_c: float) -> Conversion:
-        """Burn char and oil completely, or as much of them as the air allows."""
-        p = self.parameters
-        char = self.char_flow(feed)
+    def burn(
+        self,
+        feed: Feed,
+        temp_c: float,
+        char: float | None = None,
+        fuel_gas: Mapping[str, float] | None = None,
+    ) -> Conversion:
+        """Burn char, oil and a cold gas in mol/h, as far as the air and the bed's heat allow.
+
+        The char is that of a hot gasifier, unless its flow is given here.
+        """
+        p, fuel_gas = self.parameters, fuel_gas or {}
+        if char is None:
+            char = feed.biomass * self.organic_share * p["char_fraction"]
         atoms = {e: char * n + feed.oil * self.oil.atoms[e] for e, n in self.char.atoms.items()}
+        for species, amount in fuel_gas.items():
+            for element, count in ATOMS[species].items():
+                atoms[element] += count * amount
         volume = feed.total_air + p["burner_air_nm3_per_h"]
         air = {species: volume * moles for species, moles in self.air.items()}
         seals = feed.upper_seal_steam + feed.lower_seal_steam
         steam = (1 - p["seal_split"]) * seals / MOLAR_MASS["H2O"]
         demand = atoms["C"] + atoms["H"] / 4 - atoms["O"] / 2
-        burnt = air["O2"] / demand if demand > air["O2"] else 1.0
+        burnt = min(air["O2"] / demand if demand > air["O2"] else 1.0, reacting_share(temp_c))
         gas = {
             "CO2": burnt * atoms["C"],
             "H2O": burnt * atoms["H"] / 2 + steam,
-            "O2": max(air["O2"] - demand, 0.0),
+            "O2": max(air["O2"] - reacting_share(temp_c) * demand, 0.0),
             "N2": air["N2"] + burnt * atoms["N"] / 2,
             "Ar": air["Ar"],
         }
+        fuels = char * self.char.enthalpy + feed.oil * self.oil.enthalpy
         entering = (
-            burnt * (char * self.char.enthalpy + feed.oil * self.oil.enthalpy)
+            burnt * (fuels + thermo.gas_enthalpy(fuel_gas, REFERENCE_TEMP))
             + thermo.gas_enthalpy(air, feed.air_temp + ZERO_CELSIUS)
             + steam * thermo.enthalpy("H2O", feed.steam_temp + ZERO_CELSIUS)
         )
         heat = (entering - thermo.gas_enthalpy(gas, temp_c + ZERO_CELSIUS)) / 3600
         return Conversion(gas, {e: (1 - burnt) * n for e, n in atoms.items()}, heat)
 
-    def losses(self, state: State) -> tuple[float, float]:
-        """Return the heat that the two walls lose."""
+    def warming(
+        self, temps: Sequence[float], circulation: float, gasifier_kw: float, combustor_kw: float
+    ) -> list[float]:
+        """Return the rates of the four temperatures of a State, with the heat of the streams."""
         p = self.parameters
-        return (
-            p["gasifier_loss_kw"]
-            + p["gasifier_loss_kw_per_k"] * (state.gasifier_temp - GASIFIER_REFERENCE),
-            p["combustor_loss_kw"]
-            + p["combustor_loss_kw_per_k"] * (state.combustor_temp - COMBUSTOR_REFERENCE),
-        )
+        gasifier, gasifier_wall, combustor, combustor_wall = temps
+        bed = (p["bed_kw_per_k"] + p["bed_kw_per_k_mbar"] * circulation) * (combustor - gasifier)
+        rates = []
+        for name, heat, temp, wall_temp in (
+            ("gasifier", gasifier_kw + bed, gasifier, gasifier_wall),
+            ("combustor", combustor_kw - bed, combustor, combustor_wall),
+        ):
+            to_wall = p[f"{name}_wall_kw_per_k"] * (temp - wall_temp)
+            rates.append((heat - to_wall) / p[f"{name}_kj_per_k"])
+            rates.append((to_wall - loss(p, name, temp, wall_temp)) / p[f"{name}_wall_kj_per_k"])
+        return rates
 
     def rates(self, values: Sequence[float], feed: Feed) -> list[float]:
         """Return the change of the state per second; equations (1) to (15)."""
         p = self.parameters
         x = State(*values)
-        gasifier, combustor = self.gasify(feed, x.gasifier_temp), self.burn(feed, x.combustor_temp)
-        conductance = p["bed_kw_per_k"] + p["bed_kw_per_k_mbar"] * feed.circulation
-        bed = conductance * (x.combustor_temp - x.gasifier_temp)
-        gasifier_wall = p["gasifier_wall_kw_per_k"] * (x.gasifier_temp - x.gasifier_wall_temp)
-        combustor_wall = p["combustor_wall_kw_per_k"] * (x.combustor_temp - x.combustor_wall_temp)
-        gasifier_loss, combustor_loss = self.losses(x)
-        warmer = x.gasifier_temp - GASIFIER_REFERENCE
+        gasifier = self.gasify(feed, x.gasifier_temp)
+        combustor = self.burn(feed, x.combustor_temp, gasifier.char)
+        warmer = max(x.gasifier_temp, ALIGHT) - REFERENCES["gasifier"]
         factor = p["product_gas_factor"] + p["product_gas_factor_per_k"] * warmer
+        if factor <= 0:
+            raise PlantError("product_gas_factor_per_k makes the product gas negative at this heat")
         return [
             (factor * thermo.gas_mass(gasifier.gas) - x.product_gas) / p["product_gas_lag_s"],
             (thermo.gas_mass(combustor.gas) - x.flue_gas) / p["flue_gas_lag_s"],
-            (gasifier.heat + bed - gasifier_wall) / p["gasifier_kj_per_k"],
-            (gasifier_wall - gasifier_loss) / p["gasifier_wall_kj_per_k"],
-            (combustor.heat - bed - combustor_wall) / p["combustor_kj_per_k"],
-            (combustor_wall - combustor_loss) / p["combustor_wall_kj_per_k"],
+            *self.warming(values[TEMPERATURES], feed.circulation, gasifier.heat, combustor.heat),
             (thermo.dry_percent(combustor.gas, "O2") - x.oxygen) / p["oxygen_lag_s"],
         ]

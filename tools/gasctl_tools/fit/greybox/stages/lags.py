@@ -11,7 +11,7 @@ from gasctl_tools.arrays import Matrix
 from gasctl_tools.fit.greybox.estimate import Problem
 from gasctl_tools.fit.greybox.history import History, filled
 from gasctl_tools.fit.greybox.stages.streams import Streams
-from gasctl_tools.plants.dfb.reactors import GASIFIER_REFERENCE
+from gasctl_tools.plants.dfb.losses import REFERENCES
 from gasctl_tools.plants.interface import Values
 
 
@@ -36,7 +36,7 @@ def gas_problem(sensor: str, history: History, streams: Streams) -> Problem:
     Those two are not the plant's. They keep a meter's error out of the lag.
     """
     balance = streams.steady[sensor]
-    warmer = filled(history.sensors["gasifier_temp"]) - GASIFIER_REFERENCE
+    warmer = filled(history.sensors["gasifier_temp"]) - REFERENCES["gasifier"]
 
     def predict(p: Values) -> Matrix:
         if sensor == "product_gas":

@@ -11,9 +11,10 @@ from gasctl_tools.arrays import Matrix
 from gasctl_tools.fit.greybox.estimate import Problem, fit
 from gasctl_tools.fit.greybox.history import TEMPERATURES, History
 from gasctl_tools.fit.greybox.stages.streams import Streams
-from gasctl_tools.fit.greybox.stages.thermal import REFERENCES, bed_heat, loss
+from gasctl_tools.fit.greybox.stages.thermal import bed_heat, loss
 from gasctl_tools.fit.greybox.unknowns import Unknown
 from gasctl_tools.logs.log import block_means
+from gasctl_tools.plants.dfb.losses import REFERENCES
 from gasctl_tools.plants.interface import Values
 
 HALF_S = 300.0  # a point is the mean of two such spans, and a third before them must be as calm
@@ -37,7 +38,8 @@ class SteadyPoints:
         rows = []
         for i, (name, sign) in enumerate(zip(REFERENCES, (1, -1), strict=True)):
             stored = (p[f"{name}_kj_per_k"] + p[f"{name}_wall_kj_per_k"]) * self.warming[i]
-            rows.append(self.heat_kw[i] + sign * bed - loss(p, name, self.temps[i]) - stored)
+            lost = loss(p, name, self.temps[i], self.temps[i])
+            rows.append(self.heat_kw[i] + sign * bed - lost - stored)
         return np.array(rows)
 
     def fitted(self, start: Values, free: Sequence[Unknown]) -> dict[str, float]:

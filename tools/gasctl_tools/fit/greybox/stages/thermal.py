@@ -19,15 +19,17 @@ from gasctl_tools.fit.greybox.history import TEMPERATURES, History, filled
 from gasctl_tools.fit.greybox.stages.circulation import Circulation
 from gasctl_tools.fit.greybox.stages.streams import Streams
 from gasctl_tools.fit.greybox.unknowns import Unknown
-from gasctl_tools.plants.dfb.reactors import COMBUSTOR_REFERENCE, GASIFIER_REFERENCE
+from gasctl_tools.plants.dfb.losses import REFERENCES, knee
 from gasctl_tools.plants.interface import Values
 
 BODIES = ("gasifier_wall", "gasifier", "combustor", "combustor_wall")
-REFERENCES = {"gasifier": GASIFIER_REFERENCE, "combustor": COMBUSTOR_REFERENCE}
 
 
-def loss(p: Values, reactor: str, temp: Matrix) -> Matrix:
-    return p[f"{reactor}_loss_kw"] + p[f"{reactor}_loss_kw_per_k"] * (temp - REFERENCES[reactor])
+def loss(p: Values, reactor: str, temp: Matrix, measured: Matrix) -> Matrix:
+    """Return the plant's loss. It stays linear, as the measured temperature decides the bend."""
+    slope, (knee_temp, cold_slope) = p[f"{reactor}_loss_kw_per_k"], knee(p, reactor)
+    bend = (cold_slope - slope) * np.minimum(measured - knee_temp, 0.0)
+    return p[f"{reactor}_loss_kw"] + slope * (temp - REFERENCES[reactor]) + bend
 
 
 def bed_heat(p: Values, circulation: Matrix, gasifier: Matrix, combustor: Matrix) -> Matrix:
@@ -41,13 +43,13 @@ class Thermal:
         self.history, self.streams, self.circulation = history, streams, circulation
         self.firsts = [stretch.start for stretch in history.stretches]
         measured = np.array([history.sensors[name] for name in (*TEMPERATURES, "circulation")])
+        self.temps = {name: filled(history.sensors[f"{name}_temp"]) for name in REFERENCES}
         self.problem = Problem(measured, self._predict, self._changes)
 
     def starts(self) -> list[Unknown]:
         """Return each stretch's first temperatures, and how far its walls are from their rest."""
         found = []
-        for reactor in REFERENCES:
-            temps = filled(self.history.sensors[f"{reactor}_temp"])
+        for reactor, temps in self.temps.items():
             for k in self.firsts:
                 found.append(Unknown(f"{reactor}@{k}", float(temps[k]), 30.0))
                 found.append(Unknown(f"{reactor}_wall@{k}", 0.0, 30.0))
@@ -56,7 +58,7 @@ class Thermal:
     def _first_states(self, p: Values) -> Matrix:
         states = {body: np.array([p[f"{body}@{k}"] for k in self.firsts]) for body in BODIES}
         for name in REFERENCES:
-            drop = loss(p, name, states[name]) / p[f"{name}_wall_kw_per_k"]
+            drop = loss(p, name, states[name], states[name]) / p[f"{name}_wall_kw_per_k"]
             states[f"{name}_wall"] += states[name] - drop
         return np.array(list(states.values()))
 
@@ -66,7 +68,7 @@ class Thermal:
         bed = bed_heat(p, circulation, x[1], x[2])
         gasifier = p["gasifier_wall_kw_per_k"] * (x[1] - x[0])
         combustor = p["combustor_wall_kw_per_k"] * (x[2] - x[3])
-        lost = loss(p, "gasifier", x[1]), loss(p, "combustor", x[2])
+        lost = [loss(p, name, x[i], self.temps[name]) for i, name in enumerate(REFERENCES, 1)]
         flows = gasifier - lost[0], own[0] + bed - gasifier, own[1] - bed - combustor
         return np.array([*flows, combustor - lost[1]])
 
