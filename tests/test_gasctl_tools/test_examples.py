@@ -12,6 +12,7 @@ TESTED_ON_THEIR_OWN = (
     "cfb/scenario.toml",
     "cfb/starts.toml",
     "circulation-comparison/scenario.toml",
+    "circulation-comparison-1mw/scenario.toml",
     "circulation-gp-100kw/scenario.toml",
     "circulation-gp-1mw/scenario.toml",
     "circulation-variance/limited.toml",
@@ -20,6 +21,7 @@ TESTED_ON_THEIR_OWN = (
     "gasifier/variance-scenario.toml",
     "gasifier-comparison/scenario.toml",
     "gasifier-comparison/spread.toml",
+    "metc-mgas/scenario.toml",
     "metc-pressure/scenario.toml",
     "step-test/control.toml",
 )
@@ -29,7 +31,8 @@ SCENARIOS = [
     for file, text in examples.files_of(name).items()
     if b"\nduration_s" in text and f"{name}/{file}" not in TESTED_ON_THEIR_OWN
 ]
-SLOW = ("downdraft", "gasifier", "metc-pressure", "step-test", "updraft")  # how their names begin
+# How their names begin.
+SLOW = ("downdraft", "gasifier", "metc-mgas", "metc-pressure", "step-test", "updraft")
 QUICK = ("gasifier", "scenario.toml")
 
 
