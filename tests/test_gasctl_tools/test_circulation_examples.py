@@ -1,17 +1,24 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from gasctl_tools import examples
 from gasctl_tools.plants import PLANTS
 from support.bench import bench, failures
-from support.specs import example
+from support.specs import edited, example
 
 PILOT, DEMONSTRATION = "circulation-gp-100kw", "circulation-gp-1mw"
-COMPARISON = "circulation-comparison"
+COMPARISON, LARGER = "circulation-comparison", "circulation-comparison-1mw"
 
 
 def staging(name, file="spec.toml"):
     return example(name, file)["block"]["staging"]
+
+
+def errors_of(result):
+    runs = result["controllers"].items()
+    return {name: own["scores"]["circulation"]["integrated_error"] for name, own in runs}
 
 
 def deviation(fit, at):
@@ -105,9 +112,44 @@ def test_one_report_compares_the_three_controllers(tmp_path):
     assert failures(result) == []
     report = (tmp_path / "report.html").read_text("utf-8")
     assert all(name in report for name in ("Linear MPC", "Minimum-variance", "Gaussian process"))
-    errors = {
-        name: own["scores"]["circulation"]["integrated_error"]
+    published = {"linear": 766, "variance": 759, "gp": 858}  # in docs/circulation.md
+    assert errors_of(result) == pytest.approx(published, rel=0.02)
+
+
+def test_the_larger_plants_two_controllers_have_the_same_points_limits_and_noise():
+    linear, gp = staging(LARGER, "linear.toml"), staging(LARGER)
+    assert gp["map"] == staging(DEMONSTRATION)["map"]
+    drives, model = linear["inputs"] | linear["disturbances"], linear["state_space"]
+    assert model["inputs"] == gp["map"]["columns"][:-1]
+    points = np.array(gp["map"]["points"])
+    away = points[:, :-1] - [drives[name]["nominal"] for name in model["inputs"]]
+    level, *gains = np.linalg.pinv(np.column_stack([np.ones(len(away)), away])) @ points[:, -1]
+    output = linear["outputs"]["circulation"]
+    assert output["nominal"] == pytest.approx(level, 1e-3)
+    assert np.array(model["B"][0]) * gp["lag_s"] == pytest.approx(gains, 1e-3)
+    assert output["noise"] == gp["outputs"]["circulation"]["noise"]
+    for name, key in itertools.product(gp["inputs"], ("min", "max", "max_step")):
+        assert linear["inputs"][name][key] == gp["inputs"][name][key]
+
+
+@pytest.mark.long
+def test_over_the_wire_the_larger_plants_comparison_gives_the_manuals_figures(tmp_path):
+    examples.copy_out(LARGER, tmp_path)
+    _, result, _ = bench("hil", tmp_path / "scenario.toml", tmp_path)
+    assert failures(result) == []
+    assert errors_of(result) == pytest.approx({"linear": 7933, "gp": 8020}, rel=0.02)
+    travel = {
+        name: sum(own["scores"][valve]["travel"] for valve in ("valve2", "valve3"))
         for name, own in result["controllers"].items()
     }
-    published = {"linear": 766, "variance": 759, "gp": 858}  # in docs/circulation.md
-    assert errors == pytest.approx(published, rel=0.02)
+    assert travel == pytest.approx({"linear": 480, "gp": 329}, rel=0.02)
+
+
+def test_on_the_larger_plant_a_controller_that_trusts_its_plane_too_far_fails(save, tmp_path):
+    slow = {"block/staging/outputs/circulation/drift": 0.003}
+    save("spec.toml", edited(example(LARGER, "linear.toml"), slow))
+    alone = {"controllers": None, "board": None, "spec": "spec.toml"}
+    scenario = save("scenario.toml", edited(example(LARGER, "scenario.toml"), alone))
+    status, result, _ = bench("sim", scenario, tmp_path)
+    assert status == 1
+    assert "No offset with less bed material" in [verdict["label"] for verdict in failures(result)]

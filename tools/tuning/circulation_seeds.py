@@ -17,7 +17,6 @@ from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.runners.study import read_study
 from gasctl_tools.bench.scoring.scores import score
 
-
 COMPARISONS = ("circulation-comparison", "circulation-comparison-1mw")
 
 
