@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from gasctl.config import Table
 from gasctl_tools.plants import cfb, circulation, dfb, downdraft, pressure, stirred_tank, updraft
+from gasctl_tools.plants.dfb import industrial
 from gasctl_tools.plants.interface import Equations, Plant
 
 # For a scenario to run against.
@@ -14,6 +15,7 @@ PLANTS: dict[str, Callable[[], Plant]] = {
     "circulation-100kw": circulation.pilot_plant,
     "circulation-1mw": circulation.demonstration_plant,
     "dfb": dfb.DualFluidizedBed,
+    "dfb-industrial": industrial.IndustrialGasifier,
     "downdraft": downdraft.Downdraft,
     "metc-pressure": pressure.PressureLoops,
     "stirred-tank": stirred_tank.StirredTank,
@@ -22,5 +24,6 @@ PLANTS: dict[str, Callable[[], Plant]] = {
 # For a spec to linearise, given its changes to the parameters.
 EQUATIONS: dict[str, Callable[[Table], Equations]] = {
     "dfb": dfb.reactor_equations,
+    "dfb-industrial": industrial.equations,
     "stirred-tank": stirred_tank.equations,
 }

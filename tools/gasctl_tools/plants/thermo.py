@@ -132,6 +132,21 @@ def gas_mass(gas: Mapping[str, float]) -> float:
     return sum(amount * MOLAR_MASS[species] for species, amount in gas.items())
 
 
+def gas_atoms(gas: Mapping[str, float]) -> dict[str, float]:
+    """Return the amount of each element in a mixture."""
+    atoms = dict.fromkeys(ATOMIC_MASS, 0.0)
+    for species, amount in gas.items():
+        for element, count in ATOMS[species].items():
+            atoms[element] += count * amount
+    return atoms
+
+
+def heat_of_combustion(atoms: Mapping[str, float], cold_enthalpy: float) -> float:
+    """Return the lower heating value of matter that has this enthalpy at 25 °C."""
+    burnt = {"CO2": atoms["C"], "H2O": atoms["H"] / 2}
+    return cold_enthalpy - gas_enthalpy(burnt, REFERENCE_TEMP)
+
+
 def dry_percent(gas: Mapping[str, float], species: str) -> float:
     """Return a species' share of the dry gas by volume; 0 if there is no dry gas."""
     dry = sum(amount for name, amount in gas.items() if name != "H2O")

@@ -47,11 +47,13 @@ def with_file(changes: Table) -> Table:
     return own.over(read_file(changes.file("file")))
 
 
-def changed(parameters: Mapping[str, float], changes: Table) -> dict[str, float]:
+def changed(
+    parameters: Mapping[str, float], changes: Table, catalogue: Catalogue = CATALOGUE
+) -> dict[str, float]:
     """Return the parameters with the changes that a spec or a scenario asks for."""
-    result = CATALOGUE.changed(parameters, with_file(changes.only("file", *parameters)))
+    result = catalogue.changed(parameters, with_file(changes.only("file", *parameters)))
     for parts in _WHOLES:
-        total = sum(result[name] for name in parts)
+        total = sum(result.get(name, 0.0) for name in parts)
         if total > 1 + 1e-9:
             changes.place.refuse(
                 f"{', '.join(parts)} add up to {total:g}", "Make them add up to at most 1."

@@ -38,6 +38,18 @@ def steady_circulation(parameters: Values, drives: Values) -> float:
     return max(plane + layer(parameters, flows), 0.0)
 
 
+def feed_of(drives: Values, circulation: float) -> Feed:
+    """Return what the reactors get. No flow can be negative."""
+    flows = {name: max(value, 0.0) for name, value in drives.items()}
+    air = sum(flows.pop(stage) for stage in AIR_STAGES)
+    return Feed(total_air=air, circulation=circulation, **flows)
+
+
+def gas_shares(gas: Values) -> dict[str, float]:
+    """Return the dry composition under the names that a trace has for it."""
+    return {f"gas_{name.lower()}": thermo.dry_percent(gas, name) for name in GAS_SPECIES}
+
+
 class DualFluidizedBed:
     """The whole plant: the reactors' seven states, and the circulation."""
 
@@ -67,19 +79,13 @@ class DualFluidizedBed:
     def changed(self, parameters: Values, changes: Table) -> dict[str, float]:
         return catalogue.changed(parameters, changes)
 
-    def _feed(self, drives: Values, circulation: float) -> Feed:
-        """Return what the reactors get. No flow can be negative."""
-        flows = {name: max(value, 0.0) for name, value in drives.items()}
-        air = sum(flows.pop(stage) for stage in AIR_STAGES)
-        return Feed(total_air=air, circulation=circulation, **flows)
-
     def settle(self, parameters: Values, drives: Values) -> None:
         circulation = steady_circulation(parameters, drives)
-        self.state = [*rest(Reactors(parameters), self._feed(drives, circulation)), circulation]
+        self.state = [*rest(Reactors(parameters), feed_of(drives, circulation)), circulation]
 
     def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
         reactors = Reactors(parameters)
-        feed = self._feed(drives, 0.0)
+        feed = feed_of(drives, 0.0)
         steady = steady_circulation(parameters, drives)
 
         def rates(state: Sequence[float]) -> list[float]:
@@ -91,18 +97,14 @@ class DualFluidizedBed:
 
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
         *inside, circulation = self.state
-        state, feed, reactors = (
-            State(*inside),
-            self._feed(drives, circulation),
-            Reactors(parameters),
-        )
+        state, feed, reactors = State(*inside), feed_of(drives, circulation), Reactors(parameters)
         gas = reactors.gasify(feed, state.gasifier_temp).gas
         return {
             **state._asdict(),
             "circulation": circulation,
             "total_air": feed.total_air,
             "steam_to_fuel": reactors.steam_to_fuel(feed),
-            **{f"gas_{name.lower()}": thermo.dry_percent(gas, name) for name in GAS_SPECIES},
+            **gas_shares(gas),
         }
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from gasctl_tools.plants import thermo
 from gasctl_tools.plants.dfb.losses import REFERENCES, loss
 from gasctl_tools.plants.interface import PlantError
-from gasctl_tools.plants.thermo import ATOMS, MOLAR_MASS, REFERENCE_TEMP, ZERO_CELSIUS
+from gasctl_tools.plants.thermo import MOLAR_MASS, REFERENCE_TEMP, ZERO_CELSIUS
 
 # Assumed, in °C: no fuel reacts in a bed below the first, and all of it above the second.
 COLD, ALIGHT = 400.0, 600.0
@@ -138,10 +138,11 @@ class Reactors:
         p, fuel_gas = self.parameters, fuel_gas or {}
         if char is None:
             char = feed.biomass * self.organic_share * p["char_fraction"]
-        atoms = {e: char * n + feed.oil * self.oil.atoms[e] for e, n in self.char.atoms.items()}
-        for species, amount in fuel_gas.items():
-            for element, count in ATOMS[species].items():
-                atoms[element] += count * amount
+        of_gas = thermo.gas_atoms(fuel_gas)
+        atoms = {
+            e: char * n + feed.oil * self.oil.atoms[e] + of_gas[e]
+            for e, n in self.char.atoms.items()
+        }
         volume = feed.total_air + p["burner_air_nm3_per_h"]
         air = {species: volume * moles for species, moles in self.air.items()}
         seals = feed.upper_seal_steam + feed.lower_seal_steam
