@@ -16,7 +16,7 @@ from gasctl.core.image import MAGIC, PREFIX_BYTES
 # Named arrays, nested in sections. A Python int is an array of one.
 Arrays: TypeAlias = Mapping[str, "Arrays | NDArray[Any] | int"]
 # The arrays that a box must not overlook, with the format that brought them.
-NEWER_ARRAYS = {"coupled": 2, "losses": 2}
+NEWER_ARRAYS = {"coupled": 2, "losses": 2, "sensors": 2, "mixes": 2, "precision": 2}
 
 
 def integers(values: ArrayLike) -> NDArray[np.int32]:

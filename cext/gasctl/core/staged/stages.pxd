@@ -8,9 +8,9 @@ cdef double HUGE
 @cython.final
 cdef class Stages:
     cdef Stage stage
-    cdef Py_ssize_t count, feeds, width
+    cdef Py_ssize_t count, feeds, width, quantities
     cdef double volume, inert, conduction, radiation, wall, ambient, sinking, carried
-    cdef double[::1] contents, molar_volumes, flows, capacities
+    cdef double[::1] contents, molar_volumes, mixing, flows, capacities
     cdef readonly double[::1] fed
 
     @cython.locals(stage=Stage, k=Py_ssize_t, j=Py_ssize_t, row=Py_ssize_t)
@@ -31,5 +31,11 @@ cdef class Stages:
     @cython.locals(total=double, k=Py_ssize_t)
     cdef double flow(self, Py_ssize_t i) noexcept
 
-    @cython.locals(gases=Py_ssize_t, total=double, value=double)
+    @cython.locals(gases=Py_ssize_t, total=double, k=Py_ssize_t)
+    cdef double weighted(self, Py_ssize_t i, Py_ssize_t row) noexcept
+
+    @cython.locals(gases=Py_ssize_t, row=Py_ssize_t, k=Py_ssize_t)
+    cdef double whole(self, Py_ssize_t i, Py_ssize_t which) noexcept
+
+    @cython.locals(gases=Py_ssize_t, whole=double, value=double)
     cdef double quantity(self, double[::1] x, Py_ssize_t i, Py_ssize_t which) noexcept

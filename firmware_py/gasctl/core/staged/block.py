@@ -16,43 +16,51 @@ from gasctl.core.staged.estimate_status import (
     WARMING_UP,
 )
 from gasctl.core.staged.geometric import Geometric
+from gasctl.core.staged.share import Share
 from gasctl.core.status import NOT_FINITE, OPTIMAL
 
 STANDSTILL = 1000.0  # trickles; less gas than that has no composition
 
 
 class Staged:
-    """One `staged` block. Its readings are the feed rates, and then the temperature."""
+    """One `staged` block. Its readings are the feed rates, and then the temperatures."""
 
     def __init__(self, section: Section, signals: Signals) -> None:
         self.signals = signals
         self.estimator = Geometric(section.part("estimator"))
         estimator = self.estimator
-        self.feeds = feeds = estimator.model.feeds
+        self.share: Share | None = None
+        self.share_signal = 0
+        if section.has("share/precision"):
+            twin = Geometric(section.part("estimator"))
+            self.share = Share(section.part("share"), estimator, twin)
+            self.share_signal = section.size("share/signal", 0, signals.count - 1)
+        self.feeds = feeds = estimator.model.feeds if self.share is None else self.share.swap
+        self.sensors = sensors = estimator.sensors
         self.period_s, self.zero = section.numbers("sizes", 2)  # zero is 0 °C
-        self.max_error, self.max_heat = section.numbers("believable", 2)
+        self.believable = section.numbers("believable", 2 * sensors)  # an error and a heat for each
         section.require(self.period_s > 0.0, "sizes", "hold no period")
         self.blind_ticks, self.warm_up_ticks = section.numbers("ticks", 2)
         self.needed = section.size("needed", 0, 1) == 1  # by another block
-        self.reading_signals = section.indices("reading_signals", feeds + 1, signals.count)
-        self.lows = section.numbers("lows", feeds + 1)
-        self.highs = section.numbers("highs", feeds + 1)
+        self.reading_signals = section.indices("reading_signals", feeds + sensors, signals.count)
+        self.lows = section.numbers("lows", feeds + sensors)
+        self.highs = section.numbers("highs", feeds + sensors)
         # An applied value tells of the period that has ended, a measured one of the next.
         self.applied = section.integers("applied", feeds, 0, 1)
-        refill(estimator.model.fed, list(section.numbers("nominal", feeds)), 0)
-        self.count = count = estimator.places - 1
+        for j, nominal in enumerate(section.numbers("nominal", feeds)):
+            estimator.model.fed[j] = nominal
+        self.count = count = estimator.places - sensors
         self.estimate_signals = section.indices("estimate_signals", count, signals.count)
         self.scales = section.numbers("scales", count)
         self.offsets = section.numbers("offsets", count)
-        own = section.indices("signals", 4, signals.count)
-        self.status_signal, self.doubt_signal, self.error_signal, self.heat_signal = own
+        # The status and the doubt, and then an error and a heat for each sensor.
+        self.own_signals = section.indices("signals", 2 + 2 * sensors, signals.count)
 
-        self.unseen = doubles(feeds + 1)  # ticks since each reading was last good
-        for j in range(feeds + 1):
+        self.unseen = doubles(feeds + sensors)  # ticks since each reading was last good
+        for j in range(feeds + sensors):
             self.unseen[j] = self.blind_ticks
         self.waiting = self.warm_up_ticks
         self.strained = 0.0  # ticks for which the model has lacked too much heat
-        self.measured = 0.0  # in K, or 0 if it was bad
         self.started = False
         self.publish(WARMING_UP)
 
@@ -63,17 +71,21 @@ class Staged:
     def save(self) -> "list[float]":
         """Return all that the block remembers."""
         estimator = self.estimator
-        own = [estimator.step_s, self.waiting, self.strained, self.measured, float(self.started)]
-        own += list(self.unseen) + list(estimator.x)
-        return own + list(estimator.model.fed) + list(estimator.model.flows)
+        own = [estimator.step_s, self.waiting, self.strained]
+        own += list(estimator.last)
+        own.append(float(self.started))
+        own += list(self.unseen) + estimator.save()
+        return own if self.share is None else own + self.share.save()
 
     def restore(self, saved: "list[float]") -> None:
         """Go on from what `save` returned."""
         estimator = self.estimator
-        estimator.step_s, self.waiting, self.strained, self.measured = saved[:4]
-        self.started = saved[4] != 0
-        at = refill(estimator.x, saved, refill(self.unseen, saved, 5))
-        refill(estimator.model.flows, saved, refill(estimator.model.fed, saved, at))
+        estimator.step_s, self.waiting, self.strained = saved[:3]
+        at = refill(estimator.last, saved, 3)
+        self.started = saved[at] != 0
+        at = estimator.restore(saved, refill(self.unseen, saved, at + 1))
+        if self.share is not None:
+            self.share.restore(saved, at)
 
     def read(self, j: int) -> bool:
         """Say whether a reading is good and within its range."""
@@ -89,39 +101,59 @@ class Staged:
             if self.applied[j] == applied and self.read(j):
                 value = self.signals.values[self.reading_signals[j]]
                 self.estimator.model.fed[j] = value if value > 0.0 else 0.0
+        if self.share is not None:
+            self.share.swap_in()
+
+    def take_temperature(self, i: int) -> None:
+        """Give the estimator a sensor's last two readings in K, or 0 if this one is bad."""
+        estimator, j = self.estimator, self.feeds + i
+        before, measured = estimator.last[i], 0.0
+        if self.read(j):
+            measured = self.signals.values[self.reading_signals[j]] + self.zero
+        elif not self.unseen[j] < self.blind_ticks:
+            estimator.x[estimator.states + i] = 0.0  # too old to go on heating with
+            if self.share is not None:
+                self.share.twin.x[estimator.states + i] = 0.0
+        estimator.first[i] = before if 0.0 < before < HUGE and measured > 0.0 else measured
+        estimator.last[i] = measured
 
     def follow(self) -> int:
         """Take the estimator through the period that has ended, and return a status."""
-        before, self.measured = self.measured, 0.0
-        if self.read(self.feeds):
-            self.measured = self.signals.values[self.reading_signals[self.feeds]] + self.zero
-        elif not self.unseen[self.feeds] < self.blind_ticks:
-            self.estimator.x[self.estimator.size - 1] = 0.0  # too old to go on heating with
-        if not (0.0 < before < HUGE and self.measured > 0.0):
-            before = self.measured
+        for i in range(self.sensors):
+            self.take_temperature(i)
         self.take_feeds(1)
         status = OPTIMAL
         if self.started:
-            status = self.estimator.advance(self.period_s, before, self.measured)
+            status = self.estimator.advance(self.period_s)
+            if self.share is not None and status == OPTIMAL:
+                status = self.share.twin.advance(self.period_s)
         self.started = True
         self.take_feeds(0)
         return NOT_FINITE if status == OPTIMAL and not self.estimator.refresh() else status
 
-    def error(self) -> float:
-        """Return the measured temperature less the model's."""
-        return self.measured - self.estimator.sensed(self.estimator.x)
-
     def trouble(self) -> int:
-        """Return what keeps the estimator from following the plant."""
-        believable = abs(self.estimator.missing_heat()) <= self.max_heat
+        """Return what keeps the estimator from following the plant. If nothing does, it learns."""
+        estimator = self.estimator
+        believable = measured = near = True
+        for i in range(self.sensors):
+            if not abs(estimator.missing_heat(i)) <= self.believable[2 * i + 1]:
+                believable = False
+            if not estimator.last[i] > 0.0:
+                measured = False
+            elif not abs(estimator.error(i)) <= self.believable[2 * i]:
+                near = False
         self.strained = 0.0 if believable else self.strained + 1.0
-        for j in range(self.feeds + 1):
+        for j in range(self.feeds + self.sensors):
             if not self.unseen[j] < self.blind_ticks:
                 return NO_FEED if j < self.feeds else NO_TEMPERATURE
-        if self.measured > 0.0 and not abs(self.error()) <= self.max_error:
+        if not near:
             return FAR_OFF
+        if self.share is not None and measured:
+            self.share.learn()
         # An igniter passes within a warm-up. A sensor that is stuck does not.
-        return SURE if self.strained < self.warm_up_ticks else STRAINED
+        if not self.strained < self.warm_up_ticks:
+            return STRAINED
+        return SURE if self.share is None else self.share.doubt()
 
     def write(self, signal: int, value: float, good: bool) -> None:
         """Write a signal with its quality."""
@@ -131,26 +163,27 @@ class Staged:
 
     def stands_still(self, place: int) -> bool:
         """Say whether a place wants the composition of a gas that does not flow."""
-        model = self.estimator.model
-        if self.estimator.quantities[place] >= model.stage.gases:
-            return False
-        upper = model.flow(self.estimator.neighbours[2 * place])
-        lower = model.flow(self.estimator.neighbours[2 * place + 1])
-        return min(upper, lower) < STANDSTILL * model.stage.trickle
+        estimator, model = self.estimator, self.estimator.model
+        upper = model.whole(estimator.neighbours[2 * place], estimator.quantities[place])
+        lower = model.whole(estimator.neighbours[2 * place + 1], estimator.quantities[place])
+        return 0.0 <= min(upper, lower) < STANDSTILL * model.stage.trickle
 
     def publish(self, doubt: int) -> None:
         """Write the estimates, and why they are bad if they are."""
-        sure = doubt == SURE
+        estimator, sure = self.estimator, doubt == SURE
         for k in range(self.count):
-            value = self.offsets[k] + self.scales[k] * self.estimator.estimate(k + 1)
-            still = self.stands_still(k + 1)
+            value = self.offsets[k] + self.scales[k] * estimator.estimate(self.sensors + k)
+            still = self.stands_still(self.sensors + k)
             self.write(self.estimate_signals[k], value, sure and not still)
             if sure and still:
                 doubt = NO_GAS
-        compared = self.measured > 0.0 and doubt != LOST
-        self.write(self.error_signal, self.error(), compared)
-        self.write(self.heat_signal, self.estimator.missing_heat(), compared)
-        self.write(self.doubt_signal, doubt, True)
+        if self.share is not None:
+            self.write(self.share_signal, self.share.value, sure)
+        for i in range(self.sensors):
+            compared = estimator.last[i] > 0.0 and doubt != LOST
+            self.write(self.own_signals[2 + 2 * i], estimator.error(i), compared)
+            self.write(self.own_signals[3 + 2 * i], estimator.missing_heat(i), compared)
+        self.write(self.own_signals[1], doubt, True)
 
     def observe(self) -> None:
         """Update the estimates. After any trouble they stay bad for a whole warm-up."""
@@ -158,12 +191,14 @@ class Staged:
         doubt = self.trouble() if status == OPTIMAL else LOST
         if doubt == LOST:
             self.estimator.restart()
+            if self.share is not None:
+                self.share.restart()
         if doubt != SURE:
             self.waiting = self.warm_up_ticks
         elif self.waiting > 0.0:
             self.waiting -= 1.0
             doubt = WARMING_UP
-        self.write(self.status_signal, status, True)
+        self.write(self.own_signals[0], status, True)
         self.publish(doubt)
 
     def track(self, manual_too: bool) -> None:

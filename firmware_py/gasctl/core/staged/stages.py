@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MAX_STAGES = 50
 MAX_FEEDS = 8
+MAX_MIXES = 60
 
 
 class Stages:
@@ -29,7 +30,7 @@ class Stages:
         self.stage = Stage(section.part("stage"))
         stage = self.stage
         self.count = section.size("count", 1, MAX_STAGES)
-        self.feeds = section.size("feeds", 1, MAX_FEEDS)
+        self.feeds = section.size("feeds", 1, MAX_FEEDS + 1)  # one more for an unknown share
         self.width = stage.solids + 1
         # Per unit of each feed: its species, and then its enthalpy.
         self.contents = section.numbers("contents", self.feeds * (stage.species + 1))
@@ -37,6 +38,10 @@ class Stages:
         self.volume, self.inert = section.numbers("holdup", 2)
         section.require(min(self.volume, self.inert) > 0.0, "holdup", "is not positive")
         self.conduction, self.radiation, self.wall, self.ambient = section.numbers("transfer", 4)
+        # A mix is a weighted sum of the gases' flows, over a second one if it is a composition.
+        mixes = section.size("mixes", 1, MAX_MIXES) if section.has("mixes") else 0
+        self.mixing = section.numbers("mixing", 2 * mixes * stage.gases) if mixes else doubles(0)
+        self.quantities = stage.species + 2 + mixes
 
         self.fed = doubles(self.feeds)
         self.flows = doubles(self.count * stage.gases)
@@ -123,13 +128,39 @@ class Stages:
             total += self.flows[i * self.stage.gases + k]
         return total
 
-    def quantity(self, x: "array[float]", i: int, which: int) -> float:
-        """Return a gas's share, a solid's concentration, the temperature or the gas flow."""
+    def weighted(self, i: int, row: int) -> float:
+        """Return the gases that leave a stage, each times its weight in a row of `mixing`."""
+        gases = self.stage.gases
+        total = 0.0
+        for k in range(gases):
+            total += self.mixing[row * gases + k] * self.flows[i * gases + k]
+        return total
+
+    def whole(self, i: int, which: int) -> float:
+        """Return the gas flow of which a quantity is a share, or -1 if it is no composition."""
         gases = self.stage.gases
         if which < gases:
-            total = self.flow(i)
-            return self.flows[i * gases + which] / total if total > 0.0 else 0.0
-        if which < gases + self.width:
+            return self.flow(i)
+        row = 2 * (which - self.stage.species - 2) + 1
+        if row > 0:
+            for k in range(gases):
+                if self.mixing[row * gases + k] != 0.0:
+                    return self.weighted(i, row)
+        return -1.0
+
+    def quantity(self, x: "array[float]", i: int, which: int) -> float:
+        """Return a gas's share, a solid's concentration, the temperature, the flow or a mix."""
+        gases = self.stage.gases
+        if which < gases:
+            value = self.flows[i * gases + which]
+        elif which < gases + self.width:
             value = x[i * self.width + which - gases]
             return value if value > 0.0 else 0.0
-        return self.flow(i)
+        elif which == gases + self.width:
+            return self.flow(i)
+        else:
+            value = self.weighted(i, 2 * (which - self.stage.species - 2))
+        whole = self.whole(i, which)
+        if whole < 0.0:
+            return value
+        return value / whole if whole > 0.0 else 0.0

@@ -15,6 +15,7 @@ from gasctl_tools.plants import thermo
 
 BALANCED = 1e-4  # of the atoms of an element that a reaction moves
 TEMPERATURE, FLOW = "temperature", "flow"  # an estimate is of these, or of a species
+STEAM = "H2O"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Species:
     formation: float = 0.0
     heat_capacity: float = 0.0
     density: float = 0.0
+    condenses: bool = False  # so that it is no part of the dry gas
 
     @property
     def mass(self) -> float:
@@ -35,6 +37,16 @@ class Species:
         if not self.heat_capacity:
             return thermo.enthalpy(self.name, temp)
         return self.formation + self.heat_capacity * (temp - thermo.REFERENCE_TEMP)
+
+    @property
+    def heating_value(self) -> float:
+        """The heat of burning it at 25 °C to CO₂ and steam. What needs no oxygen has none."""
+        carbon, hydrogen, oxygen = (self.atoms.get(element, 0.0) for element in "CHO")
+        if 2 * carbon + hydrogen / 2 <= oxygen:
+            return 0.0
+        burnt = {"CO2": carbon, STEAM: hydrogen / 2}
+        temp = thermo.REFERENCE_TEMP
+        return self.enthalpy(temp) - thermo.gas_enthalpy(burnt, temp)
 
 
 @dataclass(frozen=True)
@@ -69,7 +81,13 @@ class Reaction:
 
 
 def _species(name: str, table: Table) -> Species:
-    table.only("atoms", "enthalpy_kj_per_mol", "heat_capacity_j_per_mol_k", "density_kg_per_m3")
+    table.only(
+        "atoms",
+        "enthalpy_kj_per_mol",
+        "heat_capacity_j_per_mol_k",
+        "density_kg_per_m3",
+        "condenses",
+    )
     if name in (*thermo.ATOMS, TEMPERATURE, FLOW):
         table.place.refuse("this name is built in", "Remove the entry, or rename it.")
     atoms = table.table("atoms").only(*thermo.ATOMIC_MASS)
@@ -81,13 +99,14 @@ def _species(name: str, table: Table) -> Species:
         table.number("enthalpy_kj_per_mol", low=-1e7, high=1e7),
         table.number("heat_capacity_j_per_mol_k", low=1, high=1e7) / 1000,
         table.number("density_kg_per_m3", 0.0, 0.1, 25_000),
+        table.flag("condenses", False),
     )
 
 
 def known_species(block: Table) -> dict[str, Species]:
     """Return the built-in gases, and the block's own species."""
     own = block.named("species", MAX_GASES + MAX_SOLIDS)
-    built_in = {name: Species(name, atoms) for name, atoms in thermo.ATOMS.items()}
+    built_in = {n: Species(n, atoms, condenses=n == STEAM) for n, atoms in thermo.ATOMS.items()}
     return built_in | {name: _species(name, table) for name, table in own.items()}
 
 

@@ -2,29 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from gasctl.config import Place, Table
 from gasctl.core.staged.geometric import MAX_ESTIMATES, MAX_SUBSTEPS
 from gasctl.core.staged.stage import MAX_GASES, MAX_SOLIDS
 from gasctl.core.staged.stages import MAX_FEEDS, MAX_STAGES
-from gasctl_tools.design.fields import variable
-from gasctl_tools.design.staged.chemistry import (
-    FLOW,
-    TEMPERATURE,
-    Reaction,
-    Species,
-    amounts,
-    known_species,
-    read_reactions,
-)
-from gasctl_tools.design.variables import Variable
-from gasctl_tools.plants.thermo import ATMOSPHERE_KPA, MOL_PER_NM3
+from gasctl_tools.design.staged.chemistry import Reaction, Species, known_species, read_reactions
+from gasctl_tools.design.staged.estimates import Estimate, FeedShare, read_estimates
+from gasctl_tools.design.staged.readings import CELSIUS, Feed, Sensor, read_feed, read_sensors
+from gasctl_tools.plants.thermo import ATMOSPHERE_KPA
 
-CELSIUS = (-50.0, 2500.0)  # of a temperature in a spec; the tables reach a little further
-FEED_UNITS = ("kg/h", "kg/s", "Nm³/h", "Nm3/h", "mol/s")
 DAMPING = 1.5  # the paper's, equation 11
 BLIND_PERIODS = 6
 KEYS = (
@@ -33,25 +21,6 @@ KEYS = (
     *("settling_s", "speed", "start_c", "warm_up_s", "blind_s", "max_substeps"),
     *("model_error_percent", "outputs", "disturbances", "estimates", "species", "reactions"),
 )
-
-
-@dataclass(frozen=True)
-class Feed(Variable):
-    contents: Mapping[str, float]  # in mol/s per unit
-    temp_c: float
-
-
-@dataclass(frozen=True)
-class Sensor(Variable):
-    at_m: float | None
-    max_error: float
-    max_disturbance_kw: float
-
-
-@dataclass(frozen=True)
-class Estimate(Variable):
-    of: str
-    at_m: float
 
 
 @dataclass(frozen=True)
@@ -81,64 +50,21 @@ class StagedSpec:
     solids: tuple[Species, ...]
     reactions: tuple[Reaction, ...]
     feeds: tuple[Feed, ...]
-    sensor: Sensor
+    sensors: tuple[Sensor, ...]
     estimates: tuple[Estimate, ...]
+    share: FeedShare | None
 
     @property
     def species(self) -> tuple[Species, ...]:
         return (*self.gases, *self.solids)
 
+    @property
+    def model_feeds(self) -> tuple[Feed, ...]:
+        return self.feeds if self.share is None else (*self.feeds, self.share.swap)
 
-def _within_range(found: Variable, table: Table) -> None:
-    if not found.range[0] <= found.nominal <= found.range[1]:
-        table.refuse("nominal", "it is outside the range", "Check the two.")
-
-
-def _feed(name: str, table: Table, known: Mapping[str, Species], ambient_c: float) -> Feed:
-    table.only("unit", "label", "nominal", "range", "species", "temp_c")
-    unit, nominal = table.choice("unit", FEED_UNITS), table.number("nominal", None, 1e-12, 1e9)
-    found = variable(name, table, nominal, (-0.1 * nominal, 10 * nominal))
-    _within_range(found, table)
-    mixture = amounts(table, "species", known, 0.0)
-    if unit.startswith("kg"):
-        whole = sum(count * known[species].mass for species, count in mixture.items())
-    else:
-        whole = sum(mixture.values()) / (1.0 if unit == "mol/s" else MOL_PER_NM3)
-    if unit.startswith("Nm") and any(known[species].density for species in mixture):
-        table.refuse("unit", "a solid has no normal volume", 'Use "kg/h".')
-    whole *= 3600 if unit.endswith("/h") else 1
-    contents = {species: count / whole for species, count in mixture.items()}
-    return Feed(
-        **vars(found), contents=contents, temp_c=table.number("temp_c", ambient_c, *CELSIUS)
-    )
-
-
-def _sensor(block: Table, length_m: float) -> Sensor:
-    tables = block.named("outputs", 1)
-    if not tables:
-        remedy = f"Name its temperature sensor in [{block.place.key}.outputs]."
-        block.refuse("outputs", "the block has no output", remedy)
-    ((name, table),) = tables.items()
-    table.only("unit", "label", "nominal", "range", "at_m", "max_error", "max_disturbance_kw")
-    table.choice("unit", ("°C",), "°C")
-    found = variable(name, table, table.number("nominal", None, *CELSIUS), CELSIUS)
-    if found.range[0] < CELSIUS[0] or found.range[1] > CELSIUS[1]:
-        table.refuse("range", "the model does not reach so far", "Stay within -50 to 2500 °C.")
-    _within_range(found, table)
-    at_m = table.number("at_m", low=0, high=length_m) if "at_m" in table else None
-    return Sensor(
-        **vars(replace(found, unit="°C")),
-        at_m=at_m,
-        max_error=table.positive("max_error", 100.0),
-        max_disturbance_kw=table.positive("max_disturbance_kw", math.inf),
-    )
-
-
-def _estimate(name: str, table: Table, units: Mapping[str, str], length_m: float) -> Estimate:
-    table.only("of", "at_m", "label")
-    of, at_m = table.choice("of", units), table.number("at_m", length_m, 0, length_m)
-    label, unbounded = table.text("label", ""), (-math.inf, math.inf)
-    return Estimate(name, table.place, units[of], label, 0.0, unbounded, of, at_m)
+    @property
+    def hottest(self) -> Sensor:
+        return max(self.sensors, key=lambda sensor: sensor.nominal)
 
 
 def _phases(block: Table, present: list[Species]) -> tuple[tuple[Species, ...], ...]:
@@ -179,12 +105,11 @@ def read_block(block: Table, period_s: float) -> StagedSpec:
             block.refuse(
                 key, f"the block has no {what}", f"List them in [{block.place.key}.{key}]."
             )
-    feeds = tuple(_feed(name, table, known, ambient_c) for name, table in tables.items())
+    feeds = tuple(read_feed(name, table, known, ambient_c) for name, table in tables.items())
     _check_sources(block, feeds, reactions)
     used = {name for f in feeds for name in f.contents} | {n for r in reactions for n in r.yields}
     gases, solids = _phases(block, [species for name, species in known.items() if name in used])
-    units = {TEMPERATURE: "°C", FLOW: "Nm³/h"} | {gas.name: "vol %" for gas in gases}
-    units |= {solid.name: "kg/m³" for solid in solids}
+    estimates, share = read_estimates(wanted, (*gases, *solids), feeds, length_m)
 
     settling_s = block.number("settling_s", low=period_s, high=1e6 * period_s)
     speed = block.number("speed", 10.0, 0, 100)
@@ -218,6 +143,7 @@ def read_block(block: Table, period_s: float) -> StagedSpec:
         solids=solids,
         reactions=reactions,
         feeds=feeds,
-        sensor=_sensor(block, length_m),
-        estimates=tuple(_estimate(*item, units, length_m) for item in wanted.items()),
+        sensors=read_sensors(block, length_m),
+        estimates=estimates,
+        share=share,
     )

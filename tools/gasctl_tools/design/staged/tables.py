@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from gasctl.core.staged.stage import MAX_REACTANTS
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.container import Arrays, integers
 from gasctl_tools.design.staged.chemistry import FLOW, TEMPERATURE
-from gasctl_tools.design.staged.reader import DAMPING, Estimate, StagedSpec
-from gasctl_tools.plants.thermo import GAS_CONSTANT, MOL_PER_NM3, ZERO_CELSIUS
+from gasctl_tools.design.staged.estimates import Estimate
+from gasctl_tools.design.staged.reader import DAMPING, StagedSpec
+from gasctl_tools.design.staged.readings import Sensor
+from gasctl_tools.plants.thermo import GAS_CONSTANT, ZERO_CELSIUS
 
 KNOTS = np.arange(200.0, 3001.0, 10.0)  # in K
 TRICKLE = 1e-6  # of all that is fed
@@ -20,24 +24,21 @@ KELVIN = 0.1
 FILLING = 2e-4  # of a solid's density
 
 
-def quantities(spec: StagedSpec) -> list[str]:
-    """Return what can be estimated, in the order of `Stages.quantity`."""
-    return [*(species.name for species in spec.species), TEMPERATURE, FLOW]
-
-
-def scale_of(spec: StagedSpec, estimate: Estimate) -> float:
-    """Return the estimate's units in one of the model's."""
-    scales = {solid.name: solid.mass for solid in spec.solids}
-    return (scales | {TEMPERATURE: 1.0, FLOW: 3600 / MOL_PER_NM3}).get(estimate.of, 100.0)
+def _quantities(spec: StagedSpec) -> list[int]:
+    """Return what each place wants, as `Stages.quantity` counts."""
+    plain = [*(species.name for species in spec.species), TEMPERATURE, FLOW]
+    mixes = itertools.count(len(plain))
+    wanted = [next(mixes) if x.mix else plain.index(x.of) for x in spec.estimates]
+    return [plain.index(TEMPERATURE)] * len(spec.sensors) + wanted
 
 
 def _contents(spec: StagedSpec) -> Matrix:
-    return doubles([[f.contents.get(s.name, 0.0) for s in spec.species] for f in spec.feeds])
+    return doubles([[f.contents.get(s.name, 0.0) for s in spec.species] for f in spec.model_feeds])
 
 
 def _fed(spec: StagedSpec) -> Matrix:
     """Return the mol/s of each species at the nominal feeds."""
-    return doubles([feed.nominal for feed in spec.feeds] @ _contents(spec))
+    return doubles([feed.nominal for feed in spec.model_feeds] @ _contents(spec))
 
 
 def _molar_volumes(spec: StagedSpec) -> Matrix:
@@ -75,7 +76,10 @@ def _model(spec: StagedSpec, stages: int) -> Arrays:
     height, area = spec.length_m / stages, math.pi / 4 * spec.diameter_m**2
     volume, reach = height * area, area / height / 1000  # reach turns W/(m K) into kW/K
     contents = _contents(spec)
-    own = [[s.enthalpy(feed.temp_c + ZERO_CELSIUS) for s in spec.species] for feed in spec.feeds]
+    own = [
+        [s.enthalpy(feed.temp_c + ZERO_CELSIUS) for s in spec.species] for feed in spec.model_feeds
+    ]
+    mixes = [estimate.mix for estimate in spec.estimates if estimate.mix]
     transfer = [
         reach * spec.conductivity_w_per_m_k,
         reach * spec.radiation_w_per_m_k / 1000.0**3,
@@ -85,31 +89,37 @@ def _model(spec: StagedSpec, stages: int) -> Arrays:
     return {
         "stage": _stage(spec, volume),
         "count": stages,
-        "feeds": len(spec.feeds),
+        "feeds": len(contents),
         "contents": np.column_stack([contents, (contents * own).sum(axis=1)]),
         "molar_volumes": _molar_volumes(spec),
         "holdup": doubles([volume, volume * spec.inert_kj_per_m3_k]),
         "transfer": doubles(transfer),
+        **({"mixes": len(mixes), "mixing": doubles(mixes)} if mixes else {}),
     }
 
 
-def estimator_arrays(spec: StagedSpec, stages: int, sensor_m: float) -> Arrays:
-    """A stage's values hold at its middle. The bed starts full of the solids that it is fed."""
+def positions_of(spec: StagedSpec, stages: int, places: Sequence[Sensor | Estimate]) -> Matrix:
+    """Return where they are, in stages from the middle of the first. Values hold at the middles."""
+    depths = doubles([place.at_m or 0.0 for place in places])
+    return np.clip(depths / spec.length_m * stages - 0.5, 0, stages - 1)
+
+
+def estimator_arrays(spec: StagedSpec, stages: int) -> Arrays:
+    """The bed starts full of the solids that it is fed."""
     volumes, fed = _molar_volumes(spec), _fed(spec)[len(spec.gases) :]
     filling = fed / (fed @ volumes or 1.0)
-    depths = doubles([sensor_m, *(estimate.at_m for estimate in spec.estimates)])
-    positions = np.clip(depths / spec.length_m * stages - 0.5, 0, stages - 1)
-    upper = np.floor(positions)
-    wanted = [TEMPERATURE, *(estimate.of for estimate in spec.estimates)]
+    positions = positions_of(spec, stages, (*spec.sensors, *spec.estimates))
+    upper, unheated = np.floor(positions), np.zeros(len(spec.sensors))
     frequency = spec.speed / spec.settling_s
     return {
         "model": _model(spec, stages),
-        "start": np.append(np.tile([*filling, spec.start_c + ZERO_CELSIUS], stages), 0.0),
-        "strictness": np.append(np.tile([*volumes / FILLING, 1 / KELVIN], stages), 0.0),
+        **({"sensors": len(spec.sensors)} if len(spec.sensors) > 1 else {}),
+        "start": np.append(np.tile([*filling, spec.start_c + ZERO_CELSIUS], stages), unheated),
+        "strictness": np.append(np.tile([*volumes / FILLING, 1 / KELVIN], stages), unheated),
         "max_substeps": spec.max_substeps,
         "gains": doubles([2 * DAMPING * frequency, frequency**2]),
-        "places": len(depths),
+        "places": len(positions),
         "neighbours": integers(np.column_stack([upper, np.ceil(positions)])),
         "weights": positions - upper,
-        "quantities": integers([quantities(spec).index(name) for name in wanted]),
+        "quantities": integers(_quantities(spec)),
     }
