@@ -28,6 +28,9 @@ EXAMPLES = {
     "circulation-comparison": Example(
         "linear, minimum-variance and GP control of one curved plant", "circulation-100kw-plc"
     ),
+    "circulation-comparison-1mw": Example(
+        "linear and GP control of the two valves of a larger plant", "circulation-1mw-plc"
+    ),
     "circulation-gp-100kw": Example(
         "three air flows on a Gaussian process (GP)", "circulation-100kw-plc"
     ),
@@ -35,6 +38,9 @@ EXAMPLES = {
     "circulation-variance": Example("minimum-variance MPC on 22 uncertain plants", "cold-flow-plc"),
     "downdraft": Example(
         "a soft sensor: the gas of a moving bed from one thermocouple", "downdraft-plc"
+    ),
+    "downdraft-engine": Example(
+        "gas power and heating value for an engine, from a soft sensor", "downdraft-engine-plc"
     ),
     "dryer": Example("an analyser, a price, a valve's curve and announced changes", "dryer-plc"),
     "gasifier": Example(
@@ -52,9 +58,13 @@ EXAMPLES = {
             "mpc1.toml": "gasifier-mpc1",
         },
     ),
+    "gasifier-industrial": Example(
+        "no oil: net dry gas and H₂/CO from an analyser, at least cost", "gasifier-industrial-plc"
+    ),
     "gasifier-mpc1": Example("the same with MPC I: a short horizon, calm and slow", "gasifier-plc"),
     "gasifier-mpc3": Example("the same with MPC III: constant circulation", "gasifier-plc"),
     "metc-matrix": Example("the METC gasifier's nine outputs under MPC", "metc-matrix-plc"),
+    "metc-mgas": Example("designed on its simulation, run on its measured fits", "metc-mgas-plc"),
     "metc-pressure": Example("its pressure: split range, letdown, cascade", "metc-pressure-plc"),
     "metc-two-by-two": Example("its two-by-two case under PID, DMC and QDMC", "two-by-two-plc"),
     "step-test": Example("a step test: the start for a plant without a model", "step-test-plc"),
@@ -71,8 +81,13 @@ EXAMPLES = {
 
 
 def _patched(diff: str) -> bytes:
+    """Apply a diff to the file that its first line names, which may itself be a diff."""
     head, *hunks = diff.split("@@\n")
-    text = (resources.files(__package__) / head.removeprefix("---").strip()).read_text("utf-8")
+    base = resources.files(__package__) / (name := head.removeprefix("---").strip())
+    other = resources.files(__package__) / f"{name}.diff"
+    text = (
+        base.read_text("utf-8") if base.is_file() else _patched(other.read_text("utf-8")).decode()
+    )
     for hunk in hunks:
         lines = hunk.splitlines(keepends=True)
         old, new = ("".join(line[1:] for line in lines if line[0] != sign) for sign in "+-")

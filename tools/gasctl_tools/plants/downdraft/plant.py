@@ -9,17 +9,21 @@ import numpy as np
 from gasctl.config import Table
 from gasctl_tools.plants import thermo
 from gasctl_tools.plants.catalogue import Catalogue
-from gasctl_tools.plants.downdraft.bed import CHAR, GAS, SINKING, TEMP, Bed
+from gasctl_tools.plants.downdraft.bed import CHAR, GAS, SINKING, TEMP, Bed, wet_mass
 from gasctl_tools.plants.downdraft.chemistry import GASES, Array
 from gasctl_tools.plants.downdraft.steady import settled
 from gasctl_tools.plants.downdraft.stepping import Stepper
 from gasctl_tools.plants.interface import PlantError, Values
 
-USUAL_FEEDS = {"biomass": 15.0, "air": 18.0}  # assumed, in kg/h and Nm³/h
+USUAL_FEEDS = {"biomass": 15.0, "air": 18.0, "hot_air": 0.0}  # assumed, in kg/h and Nm³/h
 MOST_FEED = 1000.0
 # Besides the thermocouple's, as shares of the length.
 DEPTHS = {"upper_temp": 0.25, "middle_temp": 0.5, "lower_temp": 0.75, "outlet_temp": 1.0}
-
+# More thermocouples, each at one of those. A spec may give the names above to its estimates.
+THERMOCOUPLES = {name.replace("temp", "thermocouple"): depth for name, depth in DEPTHS.items()}
+# Lower heating values in kJ/mol. Steam and tar are taken out before the gas reaches an engine.
+BURNING = {"H2": 241.82, "CO": 282.98, "CH4": 802.56}
+CONDENSING = ("H2O", "tar")
 
 CATALOGUE = Catalogue(__package__)
 
@@ -30,10 +34,12 @@ class Downdraft:
     def __init__(self) -> None:
         self.actuators: Values = dict(USUAL_FEEDS)
         self.disturbances: Values = {}
-        self.sensors: Values = {"bed_temp": 1.0, "biomass_flow": 0.05, "air_flow": 0.05}
+        meters = {f"{name}_flow": 0.05 for name in USUAL_FEEDS}
+        self.sensors: Values = {"bed_temp": 1.0} | meters | dict.fromkeys(THERMOCOUPLES, 1.0)
         self.extras: Mapping[str, str] = (
             dict.fromkeys(DEPTHS, "°C")
             | {"gas_flow": "Nm³/h", "char_flow": "kg/h"}
+            | {"heating_value": "MJ/Nm³", "gas_power": "kW", "fuel_moisture": "%"}
             | {f"gas_{gas.lower()}": "vol %" for gas in GASES}
         )
         self.defaults, self.fixed = CATALOGUE.defaults, CATALOGUE.fixed
@@ -50,7 +56,7 @@ class Downdraft:
         return result
 
     def _bed(self, parameters: Values, drives: Values, stages: int) -> Bed:
-        if not all(abs(drives[name]) <= MOST_FEED for name in USUAL_FEEDS):
+        if not all(abs(feed) <= MOST_FEED for feed in drives.values()):
             raise PlantError(f"a feed is beyond {MOST_FEED:g}, where the plant's equations hold")
         return Bed(parameters, drives, stages)
 
@@ -75,14 +81,24 @@ class Downdraft:
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
         self._hold(parameters, drives)
         state, outlet = self.state, self.state[-1]
-        depths = DEPTHS | {"bed_temp": parameters["thermocouple_m"] / parameters["length_m"]}
+        depths = (
+            DEPTHS
+            | THERMOCOUPLES
+            | {"bed_temp": parameters["thermocouple_m"] / parameters["length_m"]}
+        )
         middles = (np.arange(len(state)) + 0.5) / len(state)
         temps = np.interp([*depths.values()], middles, state[:, TEMP]) - thermo.ZERO_CELSIUS
         total = float(outlet[GAS].sum())
         shares = 100 * outlet[GAS] / (total or 1.0)
+        flows = dict(zip(GASES, outlet[GAS].tolist(), strict=True))
+        power = sum(flows[gas] * heat for gas, heat in BURNING.items())
+        dry = sum(flow for gas, flow in flows.items() if gas not in CONDENSING)
         return {
+            "heating_value": power / (dry or 1.0) * thermo.MOL_PER_NM3 / 1000,
+            "gas_power": power,
+            "fuel_moisture": 100 * (1 - wet_mass(0.0) / wet_mass(parameters["wood_water"])),
             **dict(zip(depths, temps.tolist(), strict=True)),
-            **{f"{name}_flow": max(drives[name], 0.0) for name in USUAL_FEEDS},
+            **{f"{name}_flow": max(drives.get(name, 0.0), 0.0) for name in USUAL_FEEDS},
             "gas_flow": total * 3600 / thermo.MOL_PER_NM3,
             "char_flow": float(outlet[SINKING] * outlet[CHAR]) * 3600 * thermo.ATOMIC_MASS["C"],
             **{f"gas_{gas.lower()}": x for gas, x in zip(GASES, shares.tolist(), strict=True)},
