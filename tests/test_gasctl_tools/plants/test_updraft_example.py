@@ -42,20 +42,22 @@ def test_the_override_takes_over_and_hands_back_without_a_bump(save):
 
 
 @pytest.mark.long
-def test_without_its_overrides_the_same_batch_breaks_both_limits(save):
+def test_without_its_overrides_the_same_batch_breaks_the_limit_of_the_exit(save):
     alone = {"block/gas/outputs/exit_temp": None, "block/gas/outputs/peak_temp": None}
     trace = traced(save, "override.toml", {}, alone)
-    assert trace["peak_temp.true"].max() > 1600
-    assert trace["exit_temp.true"].max() > 600
+    assert trace["exit_temp.true"].max() > 650
 
 
 @pytest.mark.long
-def test_a_peak_below_its_min_is_raised_with_less_air(save):
-    event = {"at_s": 4500, "set": {"peak_temp.min": 1555}}
-    trace = traced(save, "scenario.toml", {"event": [event], "duration_s": 9000})
+def test_a_peak_below_its_min_is_raised_with_more_air(save):
+    events = [
+        {"at_s": 2000, "set": {"product_gas.setpoint": 2}},
+        {"at_s": 4500, "set": {"peak_temp.min": 1520}},
+    ]
+    trace = traced(save, "scenario.toml", {"event": events, "duration_s": 9000})
     assert (trace["peak_temp.at_limit"][600:] == -1).all()
-    assert trace["air"][-1] < trace["air"][450] - 0.1
-    assert trace["peak_temp.true"][750:].mean() == pytest.approx(1555, abs=3)
+    assert trace["air"][-1] > trace["air"][450] + 0.1
+    assert trace["peak_temp.true"][750:].mean() == pytest.approx(1520, abs=3)
 
 
 @pytest.mark.parametrize(

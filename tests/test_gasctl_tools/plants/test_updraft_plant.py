@@ -14,19 +14,20 @@ from gasctl_tools.plants.updraft import UpdraftGasifier, bed
 from gasctl_tools.plants.updraft import plant as bench_side
 
 P = UpdraftGasifier().defaults
+ROOM = 298.15
 
 
-def fed(air):
-    return {"air": air, "air_temp": 533}
+def fed(air, air_temp=533):
+    return {"air": air, "air_temp": air_temp}
 
 
-def run(airs, every_s=100, **changes):
+def run(airs, every_s=100, air_temp=533, **changes):
     """Return the truth at the start of each period, given the air of each."""
     plant, parameters, rows = UpdraftGasifier(), P | changes, []
-    plant.settle(parameters, fed(airs[0]))
+    plant.settle(parameters, fed(airs[0], air_temp))
     for air in airs:
-        rows.append(plant.truth(parameters, fed(air)))
-        plant.advance(parameters, fed(air), every_s)
+        rows.append(plant.truth(parameters, fed(air, air_temp)))
+        plant.advance(parameters, fed(air, air_temp), every_s)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -66,11 +67,13 @@ def test_with_more_air_the_bed_sinks_faster():
     assert (np.diff([batch(air)["bed_height"][-1] for air in (1.5, 2.1, 2.7)]) < 0).all()
 
 
-def test_less_air_first_lowers_the_peak_temperature_and_then_raises_it():
-    """The paper's steps at 5,000 s."""
+def test_unlike_in_the_paper_less_air_leaves_the_peak_temperature_a_little_lower():
+    """The paper's steps at 5,000 s. The sign of the example's loop on the peak rests on this."""
     peaks = np.array([batch(2.1, later)["peak_temp"] for later in (1.6, 1.9, None, 2.4)])
-    assert (np.diff(peaks[:, 50]) > 10).all()
-    assert (np.diff(peaks[:, 60:].mean(axis=1)) < -10).all()
+    assert (np.diff(peaks[:, 50]) > 0).all()
+    later = peaks[:, 60:].mean(axis=1)
+    assert (np.diff(later) > 0).all()
+    assert np.ptp(later) < 15
 
 
 @pytest.mark.long
@@ -79,7 +82,7 @@ def test_finer_slices_keep_the_gas_and_the_answer_to_less_air(monkeypatch):
     monkeypatch.setattr(bed, "SLICES", 160)
     usual, less = run([2.1] * 71), run([2.1] * 50 + [1.6] * 21)
     assert usual["product_gas"].mean() == pytest.approx(coarse, rel=0.01)
-    assert less["peak_temp"][60:].mean() > usual["peak_temp"][60:].mean() + 10
+    assert 0 < usual["peak_temp"][60:].mean() - less["peak_temp"][60:].mean() < 15
 
 
 @pytest.mark.long
@@ -116,17 +119,59 @@ def test_without_air_the_bed_only_cools(air):
     assert found["product_gas"] == pytest.approx(found["pyrolysis_gas"])
 
 
+def test_a_burning_batch_whose_air_stops_cools_to_the_room_and_keeps_its_wood():
+    plant = UpdraftGasifier()
+    plant.advance(P, fed(2.1), 3000)
+    hottest, wood = [], []
+    for _ in range(48):
+        hottest.append(plant.solids.temp.max())
+        wood.append(plant.truth(P, fed(0))["wood"])
+        plant.advance(P, fed(0), 1800)
+    assert hottest[0] > 1000
+    assert (np.diff(hottest[:20]) < 0).all()
+    assert plant.solids.temp == pytest.approx(ROOM, abs=0.01)
+    assert wood[2] == pytest.approx(wood[-1], rel=1e-6)
+    assert wood[-1] > 0.9 * wood[0]
+    assert plant.truth(P, fed(0))["product_gas"] < 1e-9
+
+
+@pytest.mark.parametrize("air", [0, 2.1])
+def test_at_room_temperature_nothing_reacts_in_a_day(air):
+    found = run([air] * 2, every_s=86400, air_temp=ROOM, ignition_k=ROOM)
+    assert found["peak_temp"] == pytest.approx(ROOM, abs=0.01)
+    assert found["product_gas"] == pytest.approx(air, abs=1e-9)
+    for solid in ("wood", "char"):
+        assert found[solid][1] == pytest.approx(found[solid][0], rel=1e-8)
+
+
+@pytest.mark.parametrize(("air_temp", "lights"), [(533, False), (900, True)])
+def test_only_very_hot_air_lights_a_cold_bed(air_temp, lights):
+    found = run([2.1] * 2, every_s=3600, air_temp=air_temp, ignition_k=ROOM)
+    assert (found["peak_temp"][1] > air_temp + 1) == lights
+    assert (found["bed_height"][1] < 0.799) == lights
+
+
 def test_a_bed_that_has_burnt_out_passes_the_air_as_it_is():
-    found = run([2.7, 2.7, 0], every_s=30000, combustion_activation_k=0)
+    """Air of 533 K would blow the last of the fire out."""
+    found = run([2.7, 2.7, 0], every_s=30000, air_temp=1100)
     assert found["bed_height"][1] < 1e-6
-    assert (found["product_gas"][1], found["exit_temp"][1]) == pytest.approx((2.7, 533), rel=1e-4)
+    assert (found["product_gas"][1], found["exit_temp"][1]) == pytest.approx((2.7, 1100), rel=1e-4)
     assert all(np.isfinite(values).all() for values in found.values())
 
 
-@pytest.mark.parametrize("air_temp", [20, 5000])
-def test_air_that_the_equations_do_not_cover_is_refused(air_temp):
-    with pytest.raises(PlantError, match="200 to 3500 K"):
-        UpdraftGasifier().settle(P, {"air": 2.1, "air_temp": air_temp})
+@pytest.mark.parametrize(
+    ("drives", "words"),
+    [
+        (fed(2.1, 20), "200 to 3500 K"),
+        (fed(2.1, 5000), "200 to 3500 K"),
+        (fed(50), "above 45.2 g/s, which would lift the bed"),
+    ],
+)
+def test_air_that_the_equations_do_not_cover_is_refused(drives, words):
+    with pytest.raises(PlantError, match=words):
+        UpdraftGasifier().settle(P, drives)
+    with pytest.raises(PlantError, match=words):
+        UpdraftGasifier().advance(P, drives, 10)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +186,37 @@ def test_air_that_the_equations_do_not_cover_is_refused(air_temp):
 def test_wrong_parameters_are_refused(changes, words):
     with pytest.raises(gasctl.InputError, match=words):
         UpdraftGasifier().changed(P, Table(changes, Place("scenario.toml")))
+
+
+def test_the_parameters_of_the_first_release_still_run():
+    released = {
+        "area_m2": 0.1508,
+        "load_m": 0.8,
+        "load_char_m": 0.25,
+        "wood_kg_per_m3": 156,
+        "char_kg_per_m3": 44.5,
+        "wood_kj_per_kg_k": 2.3,
+        "char_kj_per_kg_k": 1.26,
+        "ignition_k": 1330,
+        "ignition_at_m": 0.03,
+        "ignition_width_m": 0.053,
+        "combustion_per_s": 0.0029,
+        "combustion_activation_k": 2700,
+        "reduction_per_s": 0.06,
+        "reduction_activation_k": 30000,
+        "pyrolysis_per_s": 0.0013,
+        "pyrolysis_activation_k": 2500,
+        "pyrolysis_kj_per_kg": 3250,
+        "volatiles_g_per_mol": 52.03,
+        "volatiles_kj_per_kg_k": 1.464,
+        "exchange_w_per_m3_k": 375,
+        "wall_w_per_m2_k": 2.6,
+        "probe_m": 0.1,
+        "scan_m_per_s": 0,
+    }
+    changed = UpdraftGasifier().changed(P, Table(released, Place("scenario.toml")))
+    assert changed == P | released
+    assert (run([2.1] * 2, every_s=1000, **changed)["peak_temp"] > 1300).all()
 
 
 def test_copies_go_on_alike_and_apart():

@@ -4,10 +4,10 @@
     reduction    C + CO2 -> 2 CO             rate = k(T) char y_CO2
     pyrolysis    wood    -> C + volatiles    rate = k(T) wood
 
-Each slice is well mixed, and T is that of its solid. A slice keeps its solid and sinks with it:
-pyrolysis keeps its height, and the loss of char takes that towards zero. The gas passes in
-seconds, so it is taken to be at rest with the solid. Rates are per m³ of bed, which leaves a
-slice of no height well defined. Units are those of `thermo`, with m and s.
+Each slice is well mixed, T is that of its solid, and `kinetics` gives k. A slice keeps its solid
+and sinks with it: pyrolysis keeps its height, and the loss of char takes that towards zero. The gas
+passes in seconds, so it is taken to be at rest with the solid. Rates are per m³ of bed, which
+leaves a slice of no height well defined. Units are those of `thermo`, with m and s.
 """
 
 from __future__ import annotations
@@ -16,25 +16,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from gasctl_tools.plants import thermo
 from gasctl_tools.plants.interface import PlantError, Values
+from gasctl_tools.plants.updraft.kinetics import Array, rate_constant
 
-Array = NDArray[np.float64]
-
-SLICES = 40
+SLICES = 80  # twice the paper's, as the front of pyrolysis is steep
 CARBON = thermo.ATOMIC_MASS["C"]
 GASES = ("N2", "Ar", "O2", "CO2", "CO")  # and the volatiles, as one more
 O2, CO2, CO, VOLATILES = 2, 3, 4, 5
 AIR = np.array([thermo.DRY_AIR.get(name, 0.0) for name in (*GASES, "volatiles")])
 AIR /= thermo.gas_mass(thermo.DRY_AIR)  # mol per kg
-# Where the rate constants are given.
-CHAR_REFERENCE_K = 1300.0
-WOOD_REFERENCE_K = 700.0
 VALID_K = (200, 3500)  # of the NASA polynomials
 OUTSIDE = f"a temperature left {VALID_K[0]} to {VALID_K[1]} K, where the plant's equations hold"
+MOST_AIR_KG_PER_M2_S = 0.3  # by Ergun's equation, 0.37 lifts hot blocks of char of 10 mm
 NEWTON_STEPS = 20
 NEWTON_DONE_K = 0.05  # the error after such a step is below a microkelvin
 TRACE = 1e-30  # keeps 0 / 0 away where there is neither gas nor solid
@@ -120,11 +116,6 @@ class Bed:
         slopes = self._slopes[whole - VALID_K[0]]
         return self._enthalpies[whole - VALID_K[0]] + slopes * (temp - whole)[:, None], slopes
 
-    def _constant(self, reaction: str, reference: float, temp: Array) -> Array:
-        """Equation (3.3), written around a temperature at which the reaction matters."""
-        warmer = 1 / reference - 1 / temp
-        return self.p[f"{reaction}_per_s"] * np.exp(self.p[f"{reaction}_activation_k"] * warmer)
-
     def _gas_temp(self, flows: Array, given: Array, taken: Array, exchange: Array) -> Array:
         """Solve the gas's heat balances, equation (4.8) at rest, by Newton's method.
 
@@ -150,13 +141,15 @@ class Bed:
     def gas(self, solids: Solids, air_kg_per_s: float, air_temp: float) -> Gas:
         """Return the gas over these solids. This alone is the paper's static model."""
         p, temp = self.p, solids.temp
+        if not air_kg_per_s <= (most := MOST_AIR_KG_PER_M2_S * p["area_m2"]):
+            raise PlantError(f"the air is above {1000 * most:.3g} g/s, which would lift the bed")
         at_solid = self._enthalpy(temp)[0]
         volume = p["area_m2"] * np.maximum(solids.height, TRACE)
         wood = solids.wood.clip(0.0, 1.0)
         char = (1 - wood) * (p["char_kg_per_m3"] / CARBON)
-        burning = char * self._constant("combustion", CHAR_REFERENCE_K, temp)
-        reducing = char * self._constant("reduction", CHAR_REFERENCE_K, temp)
-        pyrolysis = wood * self._constant("pyrolysis", WOOD_REFERENCE_K, temp)
+        burning = char * rate_constant(p, "combustion", temp)
+        reducing = char * rate_constant(p, "reduction", temp)
+        pyrolysis = wood * rate_constant(p, "pyrolysis", temp)
         volatiles = pyrolysis * self.volatiles_per_m3
         air = air_kg_per_s * AIR
         found = _species(air, burning * volume, reducing * volume, volatiles * volume)

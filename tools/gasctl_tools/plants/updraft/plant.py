@@ -10,7 +10,8 @@ from scipy.integrate import RK23
 from gasctl.config import Table
 from gasctl_tools.plants.catalogue import Catalogue
 from gasctl_tools.plants.interface import PlantError, Values
-from gasctl_tools.plants.updraft.bed import CO, CO2, O2, TRACE, VOLATILES, Array, Bed, Solids, load
+from gasctl_tools.plants.updraft.bed import CO, CO2, O2, TRACE, VOLATILES, Bed, Solids, load
+from gasctl_tools.plants.updraft.kinetics import Array
 
 CATALOGUE = Catalogue(__package__)
 TOLERANCE = 1e-5  # of each step, relative; a height or a share near 0 gets a hundredth of it
