@@ -25,7 +25,8 @@ RUNS = np.array(
 )
 USED = RUNS[1::3]  # the middle run of each size
 UNUSED = np.delete(RUNS, np.s_[1::3], axis=0)
-CALIBRATED = ("ch4_burning_limit", "shift_factor")
+AIM = np.array([2, 2, 2, 0.7])  # for the mean error of the first four GASES, in points
+CALIBRATED, GUESS = ("ch4_burning_limit", "shift_factor"), (100, 2.78)
 WOOD_G_PER_MOL, WATER_G_PER_MOL, AIR_KG_PER_NM3 = 24.022, 18.015, 1.2872
 
 
@@ -48,13 +49,13 @@ def misses(runs, biomass=15.0, per_wet_wood=False, **changes):
 
 
 def calibrated():
-    """Return the best values for USED. Each gas counts in shares of its measured value."""
+    """Return the best values for USED. Each gas counts in shares of its AIM."""
 
     def residuals(logarithms):
         changes = dict(zip(CALIBRATED, np.exp(logarithms), strict=True))
-        return (misses(USED, **changes) / USED[:, 3:]).ravel()
+        return (misses(USED, **changes)[:, :4] / AIM).ravel()
 
-    found = least_squares(residuals, np.log([100, 2.78]), diff_step=1e-2, x_scale=1, xtol=1e-3)
+    found = least_squares(residuals, np.log(GUESS), diff_step=1e-2, x_scale=1, xtol=1e-3)
     return dict(zip(CALIBRATED, np.exp(found.x).tolist(), strict=True))
 
 
@@ -66,6 +67,8 @@ def main():
         "the three used": misses(USED),
         "the six others": misses(UNUSED),
         "the mean of the three, as a guess": USED[:, 3:].mean(axis=0) - UNUSED[:, 3:],
+        "before the calibration": misses(UNUSED, **dict(zip(CALIBRATED, GUESS, strict=True))),
+        "with the usual chips": misses(UNUSED, chip_m=0.044),
         "at 10 kg/h": misses(UNUSED, biomass=10),
         "at 20 kg/h": misses(UNUSED, biomass=20),
         "air per wet wood": misses(UNUSED, per_wet_wood=True),

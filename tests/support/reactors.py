@@ -1,6 +1,7 @@
 """For the `staged` block: a small reactor that is no gasifier, and the downdraft's start-up."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -68,6 +69,40 @@ KILN = {
 USUAL = {"temp": 300, "ore": 0.05, "sweep": 0.5}
 READINGS = ("bed_temp", "biomass_flow", "air_flow")
 LIGHTING_TICKS = 70
+R = 8.314462618
+# Of inert, vapour, pair, raw and rest, in J and mol.
+FORMATION, CAPACITY = np.array([0, 10e3, -10e3, -30e3, -5e3]), np.array([30, 25, 40, 60, 30])
+VOLUMES = np.array([28.01e-3 / 56.02, 12.011e-3 / 40])
+AREA, HEIGHT = math.pi * 0.01, 0.25
+
+
+def enthalpies(temp):
+    return FORMATION + CAPACITY * (temp - 298.15)
+
+
+def kiln_equations(x, ore, sweep, vapour_share=0.0):
+    """Return the rates of the kiln's state, and the gas that leaves. That is a quadratic's root."""
+    volume, state = AREA * HEIGHT, x.reshape(4, 3)
+    gas = sweep * np.array([1 - vapour_share, vapour_share])
+    flows, sinking = np.array([*gas, 0, ore, 0]), ore * VOLUMES[0]
+    carried = gas @ enthalpies(773.15)[:2] + ore * enthalpies(293.15)[3]
+    temps = state[:, 2]
+    conducted = (5 + 20 * ((temps[1:] + temps[:-1]) / 2000) ** 3) * AREA / HEIGHT * np.diff(temps)
+    rates = []
+    for (*solids, temp), gained in zip(state, np.diff([0, *conducted, 0]), strict=True):
+        roasted = volume * solids[0] / (math.exp(60e3 / (R * temp)) / 500 + 1 / 0.02)
+        k = 0.4 * volume * 300 * math.exp(-25e3 / (R * temp)) * 150e3 / (R * temp)
+        vapour, total = flows[1] + roasted, flows[:3].sum() + roasted
+        # joined (total - joined) = k (vapour - 2 joined)
+        joined = (total + 2 * k - math.sqrt((total + 2 * k) ** 2 - 4 * k * vapour)) / 2
+        there = flows + np.array([0, roasted - 2 * joined, joined, -roasted, roasted])
+        sinking += roasted * (VOLUMES[1] - VOLUMES[0])
+        flows = np.array([*there[:3], *(sinking * np.array(solids))])
+        lost = 3 * math.pi * 0.2 * HEIGHT * (temp - 293.15)
+        heat = carried + gained - lost - there @ enthalpies(temp)
+        carried = flows @ enthalpies(temp)
+        rates += [*((there - flows)[3:] / volume), heat / volume / (40e3 + CAPACITY[3:] @ solids)]
+    return np.array(rates), flows[:3]
 
 
 def kiln(**changes):

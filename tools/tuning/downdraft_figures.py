@@ -63,14 +63,8 @@ def main() -> None:
     compare("model alone", run, blind)
     compare("from 900 °C", run, hot)
     compare("model alone, from 900 °C", run, blind, hot)
-    warm = ("start_c = 200", "start_c = 500")
-    compare("from 500 °C", run, warm)
-    compare("model alone, from 500 °C", run, blind, warm)
-    compare("wood with 15 % of water", wet := start_up({"wood_water": 0.235}))
-    compare("the same, model alone, from 900 °C", wet, blind, hot)
-    unburnt = start_up({"tar_burning_factor": 0})
-    compare("tar does not burn", unburnt, ("factor = 1e6", "factor = 1e-9"))
-    for stages in (3, *range(7, 21)):
+    compare("wood with 15 % of water", start_up({"wood_water": 0.235}))
+    for stages in (*range(3, 10), 20):
         parameters = {**plant.defaults, "stages": stages}
         states = steady_states(parameters, plant.actuators)
         print(f"{stages} stages: {len(states)} steady states")

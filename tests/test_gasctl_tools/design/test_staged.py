@@ -9,6 +9,8 @@ from gasctl_tools.design.summary import summarise
 from support.reactors import USUAL, kiln
 from support.specs import controller_of, edited, example, image_of
 
+SHARE = {"of": "vapour", "in_feed": "sweep", "range": [0, 60]}
+
 
 @pytest.mark.parametrize(
     ("changes", "message"),
@@ -35,6 +37,26 @@ from support.specs import controller_of, edited, example, image_of
         ({"reactions__join__reversible": True}, "Write the way back as a reaction of its own"),
         ({"reactions__join__energy_kj_per_mol": 25_000}, "25000 is too large"),
         ({"settling_s": 20}, "faster than the sensor is read"),
+        ({"outputs__lower": {"nominal": 250}}, "lower: the designer can place a sensor only if"),
+        ({"outputs__lower": {"nominal": 250, "at_m": 0.5}}, "less than one stage from temp"),
+        (
+            {"outputs__temp__at_m": 0.8, "outputs__lower": {"nominal": 250, "at_m": 1}},
+            "with 4 stages, it is less than one stage from temp",
+        ),
+        ({"estimates__exit_temp__dry": True}, "'temperature' is no part of the dry gas"),
+        ({"estimates__heat": {"of": "power"}}, "no gas of this block counts towards that"),
+        ({"estimates__share": SHARE | {"in_feed": "or"}}, "in_feed: 'or' is unknown"),
+        ({"estimates__share": SHARE | {"of": "inert"}}, "sweep contains nothing else"),
+        ({"estimates__share": SHARE | {"range": [5, 30]}}, "take in the 0 % that the species"),
+        ({"estimates__share": SHARE | {"range": [0, 100]}}, "must lie within 0 to 95 %"),
+        ({"estimates__share": SHARE | {"range": [0, 0.1]}}, "over a quarter of its range"),
+        ({"estimates__share": SHARE | {"at_m": 0}}, "at_m"),
+        ({"estimates__share": SHARE, "speed": 0}, "no temperature corrects the model"),
+        ({"estimates__share": SHARE, "estimates__other": SHARE}, "already estimates share"),
+        (
+            {"estimates__share": SHARE | {"of": "raw"}, "disturbances__sweep__unit": "Nm³/h"},
+            "a solid has no normal volume",
+        ),
         ({"max_substeps": 1}, "too fast for 1 substeps"),
         (
             {"reactions__roast__limit": None, "reactions__roast__factor": 1e12},
@@ -70,6 +92,24 @@ def test_a_feed_is_the_same_in_any_unit(unit, per_mol_per_s):
             controller.step(readings)
         flows.append(controller.get("exit_flow"))
     assert flows[1] == pytest.approx(flows[0], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "version"),
+    [
+        ({}, 1),
+        ({"outputs__lower": {"nominal": 250, "at_m": 1}}, 2),
+        ({"estimates__exit_flow__dry": True}, 2),
+        ({"estimates__share": SHARE}, 2),
+    ],
+)
+def test_a_box_that_knows_only_one_sensor_is_told_by_the_format(changes, version):
+    assert Image(image_of(kiln(**changes)), "image").format == version
+
+
+def test_the_designer_takes_enough_stages_to_keep_the_sensors_apart():
+    spec = kiln(stages=None, model_error_percent=90, outputs__lower={"nominal": 280, "at_m": 0.4})
+    assert int(re.search(r"model: (\d+) stages", inspected(spec))[1]) >= 10
 
 
 def inspected(spec):
@@ -124,4 +164,4 @@ def test_a_model_that_is_trusted_more_gets_more_stages():
         error, allowed = map(float, re.findall(r"err by (\S+)%", text))
         assert 0 < error <= allowed
         chosen.append(int(re.search(r"model: (\d+) stages", text)[1]))
-    assert chosen == [13, 8]  # in docs/downdraft.md
+    assert chosen == [10, 5]  # in docs/downdraft.md

@@ -15,73 +15,45 @@ from gasctl_tools.design.container import pack
 from gasctl_tools.design.spec import parse_spec
 from support.machine import tool
 from support.plain import plain_source
-from support.reactors import READINGS, USUAL, kiln, start_up
+from support.reactors import AREA, HEIGHT, READINGS, USUAL, kiln, kiln_equations, start_up
 from support.specs import controller_of, example, image_of
 from support.tape import Tape
 
 ESTIMATES = ("exit_temp", "exit_flow", "exit_pair", "half_raw")
-R = 8.314462618
-# Of inert, vapour, pair, raw and rest, in J and mol.
-FORMATION, CAPACITY = np.array([0, 10e3, -10e3, -30e3, -5e3]), np.array([30, 25, 40, 60, 30])
-VOLUMES = np.array([28.01e-3 / 56.02, 12.011e-3 / 40])
-AREA, HEIGHT = math.pi * 0.01, 0.25
 
 
-def enthalpies(temp):
-    return FORMATION + CAPACITY * (temp - 298.15)
+@pytest.mark.parametrize(("speed", "sensors"), [(0, 1), (10, 1), (10, 2)])
+def test_it_follows_its_equations_as_scipy_solves_them(speed, sensors):
+    weights = np.zeros((2, 12))
+    weights[0, [2, 5]], weights[1, [8, 11]] = (0.3, 0.7), (0.9, 0.1)  # at 0.3 and 0.65 m
+    weights, frequency = weights[:sensors], speed / 600
 
-
-def kiln_equations(x, ore, sweep):
-    """Return the rates of the kiln's state, and the gas that leaves. That is a quadratic's root."""
-    volume, state = AREA * HEIGHT, x.reshape(4, 3)
-    flows, sinking = np.array([sweep, 0, 0, ore, 0]), ore * VOLUMES[0]
-    carried = sweep * enthalpies(773.15)[0] + ore * enthalpies(293.15)[3]
-    temps = state[:, 2]
-    conducted = (5 + 20 * ((temps[1:] + temps[:-1]) / 2000) ** 3) * AREA / HEIGHT * np.diff(temps)
-    rates = []
-    for (*solids, temp), gained in zip(state, np.diff([0, *conducted, 0]), strict=True):
-        roasted = volume * solids[0] / (math.exp(60e3 / (R * temp)) / 500 + 1 / 0.02)
-        k = 0.4 * volume * 300 * math.exp(-25e3 / (R * temp)) * 150e3 / (R * temp)
-        vapour, total = flows[1] + roasted, flows[:3].sum() + roasted
-        # joined (total - joined) = k (vapour - 2 joined)
-        joined = (total + 2 * k - math.sqrt((total + 2 * k) ** 2 - 4 * k * vapour)) / 2
-        there = flows + np.array([0, roasted - 2 * joined, joined, -roasted, roasted])
-        sinking += roasted * (VOLUMES[1] - VOLUMES[0])
-        flows = np.array([*there[:3], *(sinking * np.array(solids))])
-        lost = 3 * math.pi * 0.2 * HEIGHT * (temp - 293.15)
-        heat = carried + gained - lost - there @ enthalpies(temp)
-        carried = flows @ enthalpies(temp)
-        rates += [*((there - flows)[3:] / volume), heat / volume / (40e3 + CAPACITY[3:] @ solids)]
-    return np.array(rates), flows[:3]
-
-
-@pytest.mark.parametrize("speed", [0, 10])
-def test_it_follows_its_equations_as_scipy_solves_them(speed):
     def measured(time):
-        return 280 + 0.05 * time
+        return np.array([280 + 0.05 * time, 260 - 0.02 * time])[:sensors]
 
     def rates(time, x, ore):
-        weights, frequency = np.array([0, 0, 0.3, 0, 0, 0.7, *[0] * 6]), speed / 600
-        error = measured(time) + 273.15 - weights @ x[:-1]
-        pull = weights / (weights @ weights) * (x[-1] + 3 * frequency * error)
-        return [*(kiln_equations(x[:-1], ore, 0.5)[0] + pull), frequency**2 * error]
+        errors = measured(time) + 273.15 - weights @ x[:12]
+        pull = (x[12:] + 3 * frequency * errors) / (weights**2).sum(axis=1) @ weights
+        return [*(kiln_equations(x[:12], ore, 0.5)[0] + pull), *(frequency**2 * errors)]
 
-    controller = controller_of(kiln(speed=speed, outputs__temp__max_error=1000))
-    end = np.append(np.tile([2000, 0, 523.15], 4), 0.0)
+    second = {"outputs__lower": {"nominal": 260, "at_m": 0.65}} if sensors == 2 else {}
+    controller = controller_of(kiln(speed=speed, outputs__temp__max_error=1000, **second))
+    end = np.append(np.tile([2000, 0, 523.15], 4), np.zeros(sensors))
     for start, ore in ((0, 0.05), (200, 0.1), (400, 0.04)):
         for time in range(start, start + 200, 5):
-            controller.step({"temp": measured(time), "ore": ore, "sweep": 0.5})
+            temps = dict(zip(("temp", "lower"), measured(time), strict=False))
+            controller.step(temps | {"ore": ore, "sweep": 0.5})
         span = (start, start + 195, start + 200)
         run = solve_ivp(rates, span[::2], end, "Radau", span[1:], args=(ore,), rtol=1e-8)
         x, end = run.y.T
-        gas = kiln_equations(x[:-1], ore, 0.5)[1]
+        gas = kiln_equations(x[:12], ore, 0.5)[1]
         expected = [x[11] - 273.15, gas.sum() * 3.6 * 22.414, 100 * gas[2] / gas.sum()]
         expected.append((x[3] + x[6]) / 2 * 28.01e-3)
         assert [controller.get(name) for name in ESTIMATES] == pytest.approx(expected, rel=5e-4)
         assert expected[2] > 0.3
 
 
-def gas_only(reactions, species, feed, of):
+def gas_only(reactions, species, feed, of, **keys):
     """Return an estimate for a bed that the wall holds at 700 °C."""
     spec = kiln(ambient_c=700, start_c=700, inert_kj_per_m3_k=1e6, speed=0, warm_up_s=5)
     spec["block"]["b"] |= {
@@ -89,7 +61,7 @@ def gas_only(reactions, species, feed, of):
         "species": species,
         "outputs": {"temp": {"nominal": 700, "at_m": 0}},
         "disturbances": {"gas": {"unit": "Nm³/h", "nominal": 10, "species": feed}},
-        "estimates": {name: {"of": name} for name in of},
+        "estimates": {name: {"of": name, **keys} for name in of},
     }
     controller = controller_of(spec)
     for _ in range(2):
@@ -115,6 +87,33 @@ def test_a_fast_reversible_reaction_ends_at_canteras_equilibrium():
     gas.equilibrate("TP")
     found = gas_only({"shift": shift}, {}, {"CO": 1, "H2O": 2}, names)
     assert found == pytest.approx(100 * gas[names].X, rel=1e-3)
+
+
+TAR = {"atoms": {"C": 6, "H": 6}, "enthalpy_kj_per_mol": 83, "heat_capacity_j_per_mol_k": 150}
+
+
+@pytest.mark.parametrize("condenses", [True, False])
+def test_the_dry_gas_has_canteras_heating_value(condenses):
+    feed = {"CO": 20, "H2": 15, "CH4": 2, "C2H4": 1, "CO2": 10, "N2": 39, "O2": 1, "H2O": 10}
+    gas = cantera.Solution("gri30.yaml")
+    formation = {name: gas.species(name).thermo.h(298.15) / 1e6 for name in feed} | {"tar": 83}
+    heat = {
+        name: formation[name] - carbon * formation["CO2"] - hydrogen / 2 * formation["H2O"]
+        for name, carbon, hydrogen in (("CO", 1, 0), ("H2", 0, 2), ("CH4", 1, 4), ("C2H4", 2, 4))
+        + (("tar", 6, 6),) * (not condenses)
+    }
+    feed, dry = feed | {"tar": 2}, 88 if condenses else 90
+    per_nm3 = sum(feed[name] * each for name, each in heat.items()) / dry / 22.414
+    tar, names = {"tar": TAR | {"condenses": condenses}}, ["heating_value", "power", "flow", "CO"]
+    assert gas_only({}, tar, feed, names, dry=True) == pytest.approx(
+        [per_nm3, per_nm3 * dry / 10 / 3.6, dry / 10, 2000 / dry], rel=2e-4
+    )
+
+
+def test_pure_steam_has_no_heating_value_and_no_power():
+    steam = {"H2O": 1, "H2": 1e-9}
+    value, power = gas_only({}, {}, steam, ["heating_value", "power"])
+    assert (math.isnan(value), power) == (True, pytest.approx(0, abs=1e-6))
 
 
 def doubts_of(controller, ticks, **changes):
