@@ -70,10 +70,15 @@ def gained(furnace, state, drives):
     heat -= kilojoules(balance.flue_gas, temps[-1]) + feed * 0.018 * 1.1 * (temps[0] - 298.15)
     walls = 2 * (19.7 + 6.75) * np.diff(suspension.BORDERS_M) * (np.arange(9) >= 3)
     walls[-1] += 19.7 * 6.75
-    heat -= 0.0675 * walls @ (temps - 530.55) + 0.195 * 1000 * (temps[5:8].mean() - 673.15)
+    heat -= 0.0675 * walls @ (temps - 530.55).clip(0)
+    heat -= 0.195 * 1000 * (temps[5:8] - 673.15).clip(0).mean()
+    cone = 2 * (19.7 + 3.5 + 3.25 * np.array([0.75, 2.25, 4]) / 5) * [1.5, 1.5, 2]
+    cone[0] += 19.7 * 3.5
+    heat -= 0.002 * cone @ (temps[:3] - 298.15)
     flow = drives["total_air"]
     returned = (-0.0097 * flow + 1.472) * temps[-1] + 10.07 * flow - 465.1
-    heat += 1.1 * furnace.solids.upward[-1] * (returned - temps[-1])
+    cyclone = 1.1 * furnace.solids.upward[-1] * np.clip(returned - temps[-1], -40, 40)
+    heat += min(cyclone, 0.25 * 8550 * feed)
     return np.append(elements, heat)
 
 
@@ -97,6 +102,73 @@ def test_mass_elements_and_energy_close_through_a_change_of_load():
     assert abs(change[-1]) > 1e5
     assert simpson(flows, dx=0.25, axis=0) == pytest.approx(change, rel=2e-3, abs=1e-5)
     assert plant.state[MASSES].sum() == pytest.approx(90000, rel=1e-12)
+
+
+def evenly_at(celsius, drives):
+    """Return the equations, and a bed of one temperature that holds the usual char."""
+    plant, _ = at_rest()
+    furnace, state = plant.furnace(DEFAULTS, drives), plant.state
+    state[TEMPS], state[FEED] = celsius + 273.15, drives["fuel"]
+    return furnace, state
+
+
+@pytest.mark.parametrize("celsius", [25, 300, 500, 850, 1200])
+@pytest.mark.parametrize(
+    "changes", [{}, {"fuel": 0}, {"total_air": 0}, {"fuel": 0, "total_air": 0}], ids=str
+)
+def test_elements_and_energy_close_from_cold_to_hot(celsius, changes):
+    furnace, state = evenly_at(celsius, USUAL | changes)
+    rates = furnace.balance(state).rates
+    # What is held is at most quadratic in the state, so this difference is exact.
+    *elements, heat = (held(state + rates) - held(state - rates)) / 2
+    *fed, heating = gained(furnace, state, USUAL | changes)
+    assert elements == pytest.approx(fed, abs=1e-6)
+    assert heat == pytest.approx(heating, abs=0.05)
+    assert rates[MASSES].sum() == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("air", [0, 30, 99, 150])
+def test_a_cold_furnace_without_fuel_neither_warms_nor_burns(air):
+    drives = USUAL | {"fuel": 0, "total_air": air}
+    state = evenly_at(25, drives)[1]
+    balance = PLANTS["cfb"]().furnace(DEFAULTS | {"air_celsius": 25}, drives).balance(state)
+    assert balance.rates[TEMPS].max() < 1e-9
+    assert balance.flue_gas["CO"] + balance.flue_gas["CO2"] < 1e-9
+
+
+@pytest.mark.parametrize(("air", "every_s"), [(99, 30), (30, 300), (0, 3600)])
+def test_without_fuel_it_cools_until_it_says_that_the_fire_is_out(air, every_s):
+    """While there is air, the stock of char first burns off."""
+    plant, _ = at_rest()
+    heats = []
+    # A slow profile of solids allows long steps through the two days of a bed without air.
+    parameters = DEFAULTS | {"solids_lag_s": max(every_s / 10, 20)}
+    plant.longest_step_s = parameters["solids_lag_s"]
+
+    def cool():
+        for _ in range(100):
+            plant.advance(parameters, USUAL | {"fuel": 0, "total_air": air}, every_s)
+            heats.append(held(plant.state)[-1])
+
+    with pytest.raises(PlantError, match="below 500 °C"):
+        cool()
+    assert len(heats) > 15
+    assert (np.diff(heats[len(heats) // 3 :]) < 0).all()
+
+
+def test_a_bed_without_air_cools_as_a_lump_through_its_insulation():
+    drives = USUAL | {"fuel": 0, "total_air": 0}
+    furnace, state = evenly_at(800, drives)
+    state[MASSES] = furnace.solids.masses
+    area = 2 * (19.7 + 3.5 + 3.25 * 0.15) * 1.5 + 19.7 * 3.5
+    lag_s = (1.1 * 90000 + 600 * 1.5) / (0.002 * area)
+    assert furnace.balance(state).rates[0] == pytest.approx(-775 / lag_s, rel=1e-3)
+
+
+def test_a_bed_that_gets_too_hot_is_refused():
+    dry = DEFAULTS | {"fuel_water": 0.3, "superheater_m2": 0}
+    with pytest.raises(PlantError, match="passed 1200 °C"):
+        at_rest()[0].advance(dry, USUAL | {"total_air": 135}, 7200)
 
 
 def test_the_usual_step_gives_what_a_smaller_one_and_scipy_give():

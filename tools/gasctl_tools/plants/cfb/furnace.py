@@ -63,6 +63,7 @@ class Furnace:
         self.superheaters = np.array(cells.SUPERHEATER_SHARES) * (
             p["superheater_kw_per_m2_k"] * p["superheater_m2"]
         )
+        self.insulation = p["insulation_kw_per_m2_k"] * np.array(cells.INSULATED_M2)
         self.lining = p["lining_kj_per_k_m"] * np.array(cells.HEIGHTS_M)
         small, medium = p["char_small_share"], p["char_medium_share"]
         self.char_feed = [peat.char_kg * share for share in (small, medium, 1 - small - medium)]
@@ -126,15 +127,20 @@ class Furnace:
         rates[MASSES] = growth = (self.solids.masses - masses) / p["solids_lag_s"]
         specific = p["solids_kj_per_kg_k"]
         mixing = specific * self._mixing(growth.tolist())
-        cooling = self.walls * (temps - (p["wall_celsius"] + ZERO_CELSIUS))
-        cooling += self.superheaters * (temps - (p["superheater_celsius"] + ZERO_CELSIUS))
+        # Water and steam have their heat from this fire, so they cannot keep the furnace warm.
+        celsius = temps - ZERO_CELSIUS
+        cooling = self.walls * np.maximum(celsius - p["wall_celsius"], 0.0)
+        cooling += self.superheaters * np.maximum(celsius - p["superheater_celsius"], 0.0)
+        lost = self.insulation * (temps - REFERENCE_TEMP)
         top_temp, most = float(temps[-1]), p["cyclone_most_k"]
-        rise = min(max((self.cyclone_slope - 1) * top_temp + self.cyclone_offset, -most), most)
+        fitted = (self.cyclone_slope - 1) * top_temp + self.cyclone_offset
+        fired = p["cyclone_most_share"] * feed * self.peat.heating_value / (specific * circulation)
+        rise = min(max(fitted, -most), most, fired)
         cyclone_temp, cyclone_heat = top_temp + rise, specific * circulation * rise
         heats[0] += cyclone_heat - specific * feed * self.peat.ash_kg * (temps[0] - REFERENCE_TEMP)
         capacities = specific * masses + self.lining
-        rates[TEMPS] = (mixing @ temps + heats - cooling) / capacities
-        mixing[0, -1] *= self.cyclone_slope if abs(rise) < most else 1.0
+        rates[TEMPS] = (mixing @ temps + heats - cooling - lost) / capacities
+        mixing[0, -1] *= self.cyclone_slope if rise == fitted else 1.0
         carried = GAS_KJ_PER_MOL_K * sum(gas.values())
         mixing.flat[:: CELLS + 1] -= carried + self.walls + self.superheaters
         mixing.flat[CELLS :: CELLS + 1] += carried

@@ -27,11 +27,16 @@ AREAS_M2 = tuple(
     for bottom, top in pairwise(BORDERS_M)
 )
 VOLUMES_M3 = tuple(area * height for area, height in zip(AREAS_M2, HEIGHTS_M, strict=True))
-# The cone is insulated, and the roof is cooled.
+# The cone and its floor are insulated, and the roof is cooled.
 WALLS_M2 = tuple(
     (bottom >= CONE_M) * 2 * (WIDTH_M + DEPTH_M) * (top - bottom)
     + (top == BORDERS_M[-1]) * WIDTH_M * DEPTH_M
     for bottom, top in pairwise(BORDERS_M)
+)
+INSULATED_M2 = tuple(
+    (bottom < CONE_M) * 2 * (WIDTH_M + area / WIDTH_M) * (top - bottom)
+    + (bottom == 0) * WIDTH_M * GRID_DEPTH_M
+    for area, (bottom, top) in zip(AREAS_M2, pairwise(BORDERS_M), strict=True)
 )
 
 # Velocities are those of a gas at 850 °C, whatever the furnace's temperature.
