@@ -13,8 +13,9 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
+from scipy.integrate import Radau
+
 from gasctl.config import Table
-from gasctl_tools.plants.integration import runge_kutta
 from gasctl_tools.plants.interface import Equations, PlantError, Values
 
 # Each with its published value and its range.
@@ -28,15 +29,20 @@ PARAMETERS = {
 }
 DRIVES = {"coolant": 300.0, "feed_temp": 350.0}
 COLDEST, HOTTEST = 200.0, 600.0
+TOLERANCE = 1e-8
+
+
+def _check(temp: float) -> None:
+    if not COLDEST <= temp <= HOTTEST:
+        raise PlantError(f"the tank left {COLDEST:g} to {HOTTEST:g} K, where its equations hold")
 
 
 def _rate(p: Values, temp: float) -> float:
-    if not COLDEST <= temp <= HOTTEST:
-        raise PlantError(f"the tank left {COLDEST:g} to {HOTTEST:g} K, where its equations hold")
-    return p["rate_per_s"] * math.exp(-p["activation_k"] / temp)
+    return p["rate_per_s"] * math.exp(-p["activation_k"] / max(temp, 1.0))
 
 
-def rates(p: Values, state: Sequence[float], drives: Values) -> list[float]:
+def _slopes(p: Values, state: Sequence[float], drives: Values) -> list[float]:
+    """The same as `rates`, but also outside the range, where a solver may try a step."""
     conc, temp = state
     reacting = _rate(p, temp) * conc
     heat = p["heating_k_l_per_mol"] * reacting + p["cooling_per_s"] * (drives["coolant"] - temp)
@@ -44,6 +50,11 @@ def rates(p: Values, state: Sequence[float], drives: Values) -> list[float]:
         (p["feed_mol_per_l"] - conc) / p["residence_s"] - reacting,
         (drives["feed_temp"] - temp) / p["residence_s"] + heat,
     ]
+
+
+def rates(p: Values, state: Sequence[float], drives: Values) -> list[float]:
+    _check(state[1])
+    return _slopes(p, state, drives)
 
 
 def rest(p: Values, drives: Values) -> list[float]:
@@ -81,11 +92,20 @@ class StirredTank:
         self.state = rest(parameters, drives)
 
     def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
-        """The steps shorten as the reaction quickens."""
-        slopes = partial(rates, parameters, drives=drives)
-        while seconds > 0:
-            step = min(seconds, 0.5, 0.05 / (_rate(parameters, self.state[1]) + 1e-9))
-            self.state, seconds = runge_kutta(slopes, self.state, step), seconds - step
+        """A hot reaction can be far faster than the flow, which takes a solver for stiff cases."""
+        solver = Radau(
+            lambda _, state: _slopes(parameters, state.tolist(), drives),
+            0.0,
+            self.state,
+            seconds,
+            rtol=TOLERANCE,
+            atol=TOLERANCE / 1000,
+        )
+        while solver.status == "running":
+            if failure := solver.step():
+                raise PlantError(f"the tank changes too fast to follow: {failure}")
+            _check(solver.y[1])
+        self.state = solver.y.tolist()
 
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
         return dict(zip(self.sensors, self.state, strict=True))
