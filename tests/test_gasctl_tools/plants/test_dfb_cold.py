@@ -16,7 +16,7 @@ PRINTED = {"gasifier": 782.97, "combustor": 932.44}
 BODIES = ("gasifier_temp", "gasifier_wall_temp", "combustor_temp", "combustor_wall_temp")
 
 
-@pytest.fixture(params=["dfb"])
+@pytest.fixture(params=["dfb", "dfb-industrial"])
 def plant(request):
     plant = PLANTS[request.param]()
     plant.settle(plant.defaults, usual(plant))
