@@ -2,10 +2,12 @@
 
 import functools
 import math
+import tracemalloc
 
 import numpy as np
 
 from gasctl_tools.plants.downdraft import Downdraft
+from support.machine import tool
 from support.specs import controller_of, edited, example
 
 # A solid gives off a gas as it is heated, and that gas pairs up.
@@ -108,6 +110,19 @@ def kiln_equations(x, ore, sweep, vapour_share=0.0):
 def kiln(**changes):
     """Return its spec. In a key, two underscores stand for a level."""
     return edited(KILN, {f"block/b/{key.replace('__', '/')}": x for key, x in changes.items()})
+
+
+def allocated_in_ticks(controller):
+    """Return the most bytes that 100 ticks of the compiled core allocate."""
+    tool("gcc")
+    tick, calls = controller.tick, iter([False, True] * 50)
+    tracemalloc.start()
+    try:
+        for tracking in calls:
+            tick(tracking)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 @functools.cache

@@ -4,7 +4,6 @@ import functools
 import math
 import re
 import sys
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from gasctl.core.staged import estimate_status
 from gasctl_tools.design.summary import summarise
 from support.machine import tool
 from support.plain import plain_source
-from support.reactors import kiln, kiln_equations
+from support.reactors import allocated_in_ticks, kiln, kiln_equations
 from support.specs import controller_of, image_of
 from support.tape import Tape
 
@@ -126,15 +125,7 @@ def test_no_number_in_a_checkpoint_leads_to_a_good_share_that_is_wrong(odd):
 
 
 def test_a_compiled_tick_allocates_nothing():
-    tool("gcc")
-    tick, calls = run(controller_of(spec()), rest(30)[0]).tick, iter([False, True] * 50)
-    tracemalloc.start()
-    try:
-        for tracking in calls:
-            tick(tracking)
-        assert tracemalloc.get_traced_memory()[1] == 0
-    finally:
-        tracemalloc.stop()
+    assert allocated_in_ticks(run(controller_of(spec()), rest(30)[0])) == 0
 
 
 @pytest.mark.long

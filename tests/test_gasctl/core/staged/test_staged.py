@@ -1,6 +1,5 @@
 import math
 import sys
-import tracemalloc
 
 import cantera
 import numpy as np
@@ -15,7 +14,16 @@ from gasctl_tools.design.container import pack
 from gasctl_tools.design.spec import parse_spec
 from support.machine import tool
 from support.plain import plain_source
-from support.reactors import AREA, HEIGHT, READINGS, USUAL, kiln, kiln_equations, start_up
+from support.reactors import (
+    AREA,
+    HEIGHT,
+    READINGS,
+    USUAL,
+    allocated_in_ticks,
+    kiln,
+    kiln_equations,
+    start_up,
+)
 from support.specs import controller_of, example, image_of
 from support.tape import Tape
 
@@ -253,15 +261,7 @@ def test_the_loader_refuses_a_wrong_size_or_index(path, value):
 
 
 def test_a_compiled_tick_allocates_nothing():
-    tool("gcc")
-    tick, calls = warm().tick, iter([False, True] * 50)
-    tracemalloc.start()
-    try:
-        for tracking in calls:
-            tick(tracking)
-        assert tracemalloc.get_traced_memory()[1] == 0
-    finally:
-        tracemalloc.stop()
+    assert allocated_in_ticks(warm()) == 0
 
 
 @pytest.mark.long
