@@ -77,6 +77,8 @@ def register(commands: Commands) -> None:
     check = commands.add_parser("check", help="poll a board once, and write nothing")
     check.add_argument("board", type=Path, metavar="BOARD")
     check.add_argument("--json", action="store_true")
+    check.add_argument("--strict", action="store_true", help="fail if a value looks wrong")
+    check.add_argument("--scan", action="store_true", help="find baud rate, parity and units")
     check.set_defaults(action=_lazily("check", "check"))
 
     add = with_state("run", "control the plant", _run).add_argument
@@ -110,6 +112,10 @@ def register(commands: Commands) -> None:
     add("names", nargs="*", metavar="ALARM", help="by default, all")
 
     panel.add_arguments(with_state("panel", "serve the operator's page", panel.panel))
+
+    about = "publish signals, mode and alarms to an MQTT broker"
+    add = with_state("mqtt", about, _lazily("mqtt", "mqtt")).add_argument
+    add("settings", type=Path, metavar="SETTINGS", help="a TOML file that names the broker")
 
     add = with_state(
         "activate", "change to another image and board", _lazily("update", "activate")
