@@ -46,6 +46,8 @@ class Box:
         spaces = ["--mount", "--pid", "--net", "--uts", "--ipc", "--cgroup", "--root", "--wd"]
         clean = ["env", "-i", "PATH=/usr/sbin:/usr/bin:/sbin:/bin"]
         self._shell = [tool("nsenter"), f"--target={first_pid}", *spaces, *clean, "sh", "-ec"]
+        # Put before a command of this machine, it runs that on the container's loopback.
+        self.network = [tool("nsenter"), f"--target={first_pid}", "--net"]
 
     def __call__(self, command):
         return output_of(*self._shell, command).strip()

@@ -16,6 +16,7 @@ from support.rig import until
 ARCHITECTURES = ["amd64", "arm64", "armhf"]
 LICENCES = {
     "bottle": "Marcel Hellkamp",
+    "paho-mqtt": "Neither the name of the Eclipse Foundation",
     "pyserial": "Chris Liechti",
     "waitress": "Zope Public License",
 }
@@ -42,7 +43,7 @@ def test_a_package_is_small_and_needs_only_python(architecture):
 def test_it_holds_all_of_the_box_and_nothing_of_the_workstation(architecture, unpack):
     private = unpack(architecture) / "usr/lib/gasctl"
     importable = {path.stem for path in private.iterdir() if path.suffix != ".dist-info"}
-    assert importable == {"gasctl", "gasctl_boards", "serial", "bottle", "waitress"}
+    assert importable == {"gasctl", "gasctl_boards", "serial", "bottle", "waitress", "paho"}
     compiled = [path.name.split(".")[0] for path in private.glob("gasctl/core/**/*.abi3.so")]
     assert sorted(compiled) == sorted(["_cyutility", *(p.stem for p in ROOT.glob("cext/**/*.pxd"))])
     assert (private / "gasctl/panel/static/index.html").exists()

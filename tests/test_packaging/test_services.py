@@ -1,11 +1,13 @@
-"""The two units under a running systemd."""
+"""The units under a running systemd."""
 
 import pytest
 
 from support.box import ADAPTER, PACKAGE
+from support.broker import PASSWORD, Broker, certify
 
 DEBIAN = "systemd"
 UNITS = "gasctl.service gasctl-panel.service"
+MQTT = "gasctl-mqtt.service"
 PID = "systemctl show --value -p MainPID gasctl"
 ACTIVATE = "gasctl activate /site/plant.gci --board /site/board.toml"
 
@@ -14,7 +16,9 @@ ACTIVATE = "gasctl activate /site/plant.gci --board /site/board.toml"
 def installed(box):
     box(f"dpkg -i {PACKAGE}")
     yield
-    print(box("journalctl -u gasctl -u gasctl-panel"))  # shown if the test has failed
+    print(
+        box("journalctl -u gasctl -u gasctl-panel -u gasctl-mqtt")
+    )  # shown if the test has failed
 
 
 def into_auto(box):
@@ -28,9 +32,9 @@ def restarted(box, times):
 
 
 def test_systemd_finds_no_fault_and_little_exposure(box):
-    done = box.attempt(f"systemd-analyze verify --recursive-errors=no --man=no {UNITS}")
+    done = box.attempt(f"systemd-analyze verify --recursive-errors=no --man=no {UNITS} {MQTT}")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
-    for unit in UNITS.split():
+    for unit in [*UNITS.split(), MQTT]:
         path = f"/usr/lib/systemd/system/{unit}"
         assert "OK" in box(f"systemd-analyze security --offline=true --threshold=20 {path}")
 
@@ -109,3 +113,28 @@ def test_the_package_changes_only_once_the_plant_is_handed_back(box):
     assert box.attempt(f"systemctl is-active {UNITS}").stdout.split() == ["active", "inactive"]
     box("dpkg --remove gasctl")
     assert box.attempt(f"systemctl is-active {UNITS}").stdout.split() == ["inactive"] * 2
+
+
+def test_mqtt_is_off_until_the_site_enables_it_and_then_publishes_from_its_sandbox(box, tmp_path):
+    condition = f"systemctl show -p UnitFileState -p ActiveState {MQTT} | sort | xargs"
+    box(f"dpkg -i {PACKAGE}")  # an upgrade leaves it off too
+    assert box(condition) == "ActiveState=inactive UnitFileState=disabled"
+
+    site = certify(tmp_path / "site")
+    with Broker(site, certificates=site, password=True, beside=box.network) as broker:
+        broker.settings()
+        box("install -d /etc/gasctl")
+        box("cd /site; install -m 640 -g gasctl mqtt.toml password ca.crt /etc/gasctl")
+        box(f"{ACTIVATE}; systemctl start gasctl; systemctl enable --now {MQTT}")
+        with broker.subscriber() as subscriber:
+            assert subscriber.hears("plant/signal/bed_temp")["value"] == pytest.approx(1100, abs=1)
+
+    pid = box(f"systemctl show --value -p MainPID {MQTT}")
+    box(f"nsenter -m -t {pid} test ! -w /var/lib/gasctl")
+    assert PASSWORD not in box(f"journalctl -u {MQTT}")
+    box(f"dpkg -i {PACKAGE}")
+    assert box(condition) == "ActiveState=active UnitFileState=enabled"
+    assert box(f"systemctl show --value -p MainPID {MQTT}") != pid
+    box("dpkg --purge gasctl; test -e /etc/gasctl/mqtt.toml")
+    assert box(f"find /etc/systemd -name {MQTT}") == ""
+    assert box.attempt(f"systemctl is-active {MQTT}").stdout.split() == ["inactive"]

@@ -57,7 +57,9 @@ def copyright_text(libraries: Path) -> str:
     parts = [f"Beside gasctl itself, /{PRIVATE} holds these libraries, unchanged.\n"]
     for library in sorted(distributions(path=[str(libraries)]), key=lambda one: one.name):
         files = [
-            libraries / file for file in library.files or () if file.name.startswith("LICENSE")
+            libraries / file
+            for file in library.files or ()
+            if file.name.startswith("LICENSE") or file.parent.name == "licenses"
         ]
         # Some wheels leave their licence out.
         files += HERE.glob(f"licences/{library.name}.txt")
