@@ -45,6 +45,19 @@ def _check_handshake(point: Point) -> None:
         (point.place / "deadband").refuse("the PLC must see every change", "Remove this key.")
 
 
+def _check_slave(point: Point, board: Board) -> None:
+    """Only the whole handshake tells that a PLC which is the master has applied a move."""
+    wired = {name: board.writes.get(name) for name in builtins.HANDSHAKE}
+    for name, own in (
+        wired | {builtins.PLC_FOLLOWING: board.reads.get(builtins.PLC_FOLLOWING)}
+    ).items():
+        if own is None or own.device.bus != point.device.bus:
+            point.place.refuse(
+                f"the PLC is the master, and its bus lacks {name}",
+                "Wire heartbeat, in_control and plc.following to the same bus.",
+            )
+
+
 def _check_sensor(point: Point, period_s: float) -> None:
     trust = point.trust
     if trust.frozen_s <= period_s:
@@ -127,6 +140,8 @@ def check_fit(controller: Controller, board: Board) -> None:
     for name, point in board.writes.items():
         if name in actuators:
             _check_actuator(point, controller)
+            if point.device.own:
+                _check_slave(point, board)
         elif point.safe is not None or point.feedback:
             point.place.refuse("this is not an actuator", "Remove its safe and feedback keys.")
         elif name in builtins.HANDSHAKE:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from gasctl.core.controller import Controller
 from gasctl.core.signals import ACTUATOR, DISTURBANCE, MEASUREMENT
+from gasctl.fieldbus import board
 
-HEARTBEAT = "heartbeat"  # counts up with every tick, and at least once a second
-IN_CONTROL = "in_control"  # 1 in auto, else 0
+HEARTBEAT = board.HEARTBEAT  # counts up with every tick, and at least once a second
+IN_CONTROL = board.IN_CONTROL  # 1 in auto, else 0
 MODE = "mode"  # 0 monitor, 1 auto, 2 fallback
 ALARM = "alarm"  # 1 while there is any
 ALARMS = "alarms"  # how many there are

@@ -95,7 +95,8 @@ class Actuator:
             at.in_force = at.confirmed = self.witness.value
         seen = feedback.quality == GOOD
         at.feedback, at.feedback_s = (feedback.value, now_s) if seen else (at.confirmed, -math.inf)
-        at.start, at.first_move_s = at.confirmed, math.inf
+        # As a master, the PLC cannot overwrite a move: there, the old value is only its lag.
+        at.start, at.first_move_s = None if self.point.device.own else at.confirmed, math.inf
         self.writer.forget(self.point.name)
 
     def check_register(self, register: Reading, now_s: float) -> str:

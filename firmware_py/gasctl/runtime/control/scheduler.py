@@ -103,10 +103,13 @@ class Lockstep:
         """The plant sets the pace."""
 
     def tick_done(self, last: bool) -> None:
-        counter = self.slot % 0xFFFF + 1
+        self.slot += 1
+        self.meet_plant((self.slot - 1) % 0xFFFF + 1)
+
+    def meet_plant(self, counter: int = 0) -> None:
+        """Wait for the echo of a counter. That of 0 comes before the first tick."""
         request = Request(self.device.unit, WRITE_REGISTER, LOCKSTEP_ADDRESS, 1, (counter,))
         deadline = time.monotonic() + LOCKSTEP_PATIENCE_S
-        self.slot += 1
         while time.monotonic() < deadline:
             self.master.begin_cycle(everyone=True)
             try:

@@ -14,7 +14,7 @@ from pathlib import Path
 import gasctl
 from gasctl.config import Place, nearest
 from gasctl.core.errors import InputError
-from gasctl.fieldbus.master import Lines
+from gasctl.fieldbus.master import Lines, Master, Poll
 from gasctl.record import schema
 from gasctl.record.image_file import ImageFile
 from gasctl.record.recorder import Recorder
@@ -35,6 +35,7 @@ from gasctl.runtime.update.pairs import Pair
 from gasctl.runtime.update.updater import Updater, this_run
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+FIRST_POLL_S = 10.0
 
 log = logging.getLogger("gasctl")
 
@@ -90,6 +91,16 @@ def _recording(options: Options, image: ImageFile) -> Iterator[Recorder]:
             log.error("the end of the record is lost: %s", trouble)
 
 
+def _wait_for_masters(master: Master, inbox: Inbox) -> None:
+    """Give a PLC that is the master the time to write its values, before they count as bad."""
+    board, begun_s = master.board, time.monotonic()
+    poll = Poll(p for p in board.reads.values() if p.device.own and p.trust.required is not False)
+    while any(not reading.words for reading in master.read(poll).values()):
+        if time.monotonic() - begun_s > FIRST_POLL_S or inbox.stopping:
+            return
+        time.sleep(0.05)
+
+
 def _scheduler(options: Options, updater: Updater, inbox: Inbox) -> Scheduler:
     master, period_s = updater.supervisor.master, updater.supervisor.controller.period_s
     if options.lockstep is not None:
@@ -97,7 +108,10 @@ def _scheduler(options: Options, updater: Updater, inbox: Inbox) -> Scheduler:
             Place("--lockstep").refuse("there is no such device", nearest("", master.board.devices))
         lockstep = Lockstep(master, master.board.devices[options.lockstep], inbox)
         master.now = lambda: lockstep_s(lockstep.slot, period_s)
+        if any(bus.slave for bus in master.board.buses.values()):
+            lockstep.meet_plant()  # which then writes its first values
         return lockstep
+    _wait_for_masters(master, inbox)
     updater.supervisor.outputs.wait_for_turn(time.sleep, lambda: inbox.stopping)
     scheduler = RealTime(period_s, updater.beat, inbox.sleep)
     master.meanwhile = scheduler.during_tick

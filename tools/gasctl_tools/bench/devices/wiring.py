@@ -42,7 +42,7 @@ class Wiring:
         for bus in self.tables["bus"].values():
             if "host" not in bus:
                 bus["gap_s"] = 0
-            if not scenario.has_bus_faults:
+            if not scenario.has_bus_faults and bus.get("role") != "slave":
                 bus["timeout_s"] = TIMEOUT_S
         taken = {*self.tables["bus"], *self.tables["device"]}
         self.device = next(name for n in range(300) if (name := f"bench{n}") not in taken)

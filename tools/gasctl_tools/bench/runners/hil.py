@@ -21,6 +21,7 @@ from gasctl.fieldbus.request import DEVICE_FAILURE, RefusedError, Request
 from gasctl.runtime.control.scheduler import LOCKSTEP_ADDRESS
 from gasctl.runtime.service.control_socket import Message, ask
 from gasctl_tools.bench.devices.cables import Cables
+from gasctl_tools.bench.devices.poller import Poller
 from gasctl_tools.bench.devices.slave import Slaves
 from gasctl_tools.bench.devices.wiring import Wiring
 from gasctl_tools.bench.runners.world import World
@@ -50,6 +51,37 @@ def lockstep_run(wiring: Wiring, cables: Cables, folder: Path) -> list[object]:
     image.write_bytes(wiring.scenario.image)
     board.write_text(tomli_w.dumps(wiring.tables), encoding="utf-8")
     return ["run", image, "--board", board, "--auto", "--lockstep", wiring.device]
+
+
+@contextmanager
+def _polling(world: World, cables: Cables, device: str) -> Iterator[Callable[[], None]]:
+    """Where gasctl is the slave, poll it once a tick. Yield what follows the plant's step."""
+    board, start = world.board, world.scenario.start
+    pollers = [
+        Poller(board.buses[bus], board, world.registers, world.dice, reach)
+        for bus, reach in cables.reaches.items()
+    ]
+    first = True
+
+    def deliver() -> None:
+        for poller in pollers:
+            poller.deliver(start)
+
+    def fetch(asked: Device, request: Request) -> None:
+        nonlocal first
+        if (asked.name, request.address) == (device, LOCKSTEP_ADDRESS) and request.words:
+            if first:
+                deliver()
+            for poller in pollers:
+                poller.fetch()
+            first = False
+
+    world.registers.after_request += [fetch] if pollers else []
+    try:
+        yield deliver
+    finally:
+        for poller in pollers:
+            poller.close()
 
 
 def follow_counter(
@@ -116,12 +148,14 @@ def _serve(world: World, device: str, cables: Cables, process: Process, state: P
     def after_tick() -> None:
         nonlocal deadline
         cables.replug()
+        deliver()
         operator.before_tick()
         deadline = time.monotonic() + PATIENCE_S
 
-    follow_counter(world, device, slaves, after_tick, operator.hold_up)
-    while process.poll() is None and not world.failure and time.monotonic() < deadline:
-        slaves.serve(0.05)
+    with _polling(world, cables, device) as deliver:
+        follow_counter(world, device, slaves, after_tick, operator.hold_up)
+        while process.poll() is None and not world.failure and time.monotonic() < deadline:
+            slaves.serve(0.05)
     if not world.finished:
         ended = process.poll()
         world.failure = "gasctl run " + ("hung" if ended is None else f"ended with status {ended}")

@@ -14,6 +14,7 @@ from gasctl.fieldbus.port import open_or_refuse
 from gasctl.fieldbus.reader import board_from
 from gasctl.runtime.builtins import MODE
 from gasctl.runtime.control.modes import Mode
+from gasctl_tools.bench.devices.poller import Poller
 from gasctl_tools.bench.devices.slave import Slaves
 from gasctl_tools.bench.runners.world import World
 from gasctl_tools.bench.scenario.events import Event
@@ -21,6 +22,7 @@ from gasctl_tools.bench.scenario.reader import Scenario
 
 PORT = Place("--port")
 SCAN_S = 0.05
+POLL_TIMEOUT_S = 0.5
 
 
 def _ports(board: Board, words: Sequence[str]) -> Mapping[str, str]:
@@ -40,24 +42,36 @@ def _ports(board: Board, words: Sequence[str]) -> Mapping[str, str]:
     return ports
 
 
-def _listener(address: str) -> socket.socket:
-    host, _, number = address.rpartition(":")
+def _address(text: str) -> tuple[str, int]:
+    host, _, number = text.rpartition(":")
     if not number.isdecimal() or not 0 < int(number[:6]) < 65536:
-        PORT.refuse(
-            f"'{address}' is for a TCP bus", "Write ADDRESS:NUMBER, such as 127.0.0.1:5020."
-        )
+        PORT.refuse(f"'{text}' is for a TCP bus", "Write ADDRESS:NUMBER, such as 127.0.0.1:5020.")
+    return host or "127.0.0.1", int(number)
+
+
+def _listener(address: str) -> socket.socket:
     try:
-        return socket.create_server((host or "127.0.0.1", int(number)))
+        return socket.create_server(_address(address))
     except (OSError, UnicodeError) as error:
         PORT.refuse(f"cannot listen on {address}: {error}", "Choose another address or number.")
 
 
-def _open(stack: ExitStack, slaves: Slaves, bus: Bus, port: str) -> None:
+def _open(stack: ExitStack, world: World, slaves: Slaves, bus: Bus, port: str) -> list[Poller]:
+    """Serve a bus, or return the poller for one on which the box is the slave."""
+    reach: int | tuple[str, int]
     if isinstance(bus, SerialBus):
-        opened = open_or_refuse(replace(bus, port=port, place=PORT))
-        slaves.attach(bus, stack.enter_context(opened).fileno())
+        reach = stack.enter_context(open_or_refuse(replace(bus, port=port, place=PORT))).fileno()
+        if not bus.slave:
+            slaves.attach(bus, reach)
+    elif bus.slave:
+        reach = _address(port)
     else:
         slaves.listen(bus, stack.enter_context(_listener(port)))
+    if not bus.slave:
+        return []
+    poller = Poller(bus, world.board, world.registers, world.dice, reach)
+    poller.timeout_s = POLL_TIMEOUT_S
+    return [stack.enter_context(closing(poller))]
 
 
 def _announcement(event: Event, board: Board) -> str:
@@ -70,11 +84,14 @@ def _announcement(event: Event, board: Board) -> str:
     return f"{label}. On the box, run: {'; '.join(commands)}" if commands else label
 
 
-def _serve_until(world: World, slaves: Slaves, end: float) -> None:
+def _serve_until(world: World, slaves: Slaves, pollers: Sequence[Poller], end: float) -> None:
     """Answer requests, and have the PLC scan, until a time."""
     while True:
         before = time.monotonic()
         slaves.serve(min(max(end - before, 0.0), SCAN_S))
+        for poller in pollers:
+            poller.deliver(world.scenario.start)
+            poller.fetch()
         if world.plc:
             world.plc.scan(time.monotonic() - before)
         if before >= end:
@@ -89,8 +106,9 @@ def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], ob
     world = World(scenario, board, tuple)
     with ExitStack() as stack:
         slaves = stack.enter_context(closing(Slaves(world.registers, world.dice)))
+        pollers: list[Poller] = []
         for bus, port in _ports(board, ports).items():
-            _open(stack, slaves, board.buses[bus], port)
+            pollers += _open(stack, world, slaves, board.buses[bus], port)
         say(f"{scenario.title}: serving for {scenario.duration_s:g} s. Ctrl-C ends it.")
         start = time.monotonic()
         try:
@@ -102,13 +120,14 @@ def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], ob
                     asked = " ".join(f"{name} {value:g}" for name, value in values.items())
                     command = f"gasctl set {asked} --in {in_s:g}"
                     say(f"{scenario.times[tick]:g} s: On the box, run: {command}")
-                _serve_until(world, slaves, start + (tick + 1) * scenario.spec.period_s)
+                _serve_until(world, slaves, pollers, start + (tick + 1) * scenario.spec.period_s)
                 world.finish_tick({}, in_lockstep=False)
                 if slaves.lost_port:
                     world.failure = f"the port of bus {slaves.lost_port} has gone"
         except KeyboardInterrupt:
             world.failure = "it was interrupted"
-        say(f"{slaves.requests} requests were heard.")
-        if not (slaves.requests or world.failure):
+        requests = slaves.requests + sum(poller.answered for poller in pollers)
+        say(f"{requests} requests were heard.")
+        if not (requests or world.failure):
             world.failure = "no box was heard; check the cable, the port and the baud rate"
     return world
