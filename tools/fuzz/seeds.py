@@ -5,10 +5,12 @@ from __future__ import annotations
 import tomllib
 from array import array
 from collections.abc import Iterator
+from contextlib import suppress
 
 import tomli_w
 
 from fuzz.draft import Draft
+from gasctl import InputError
 from gasctl_tools import examples
 from gasctl_tools.design.image import design
 from gasctl_tools.design.spec import parse_spec
@@ -31,7 +33,8 @@ def seed_images() -> Iterator[tuple[str, bytes]]:
             if block["kind"] == "mpc" and block.get("moves", 11 * (tables["format"] > 1)) > 10:
                 block |= {"horizon": 4, "moves": 2}
         if tables != tomllib.loads(text):
-            yield f"{name}-short", (image := design(parse_spec(tomli_w.dumps(tables), name)))
+            with suppress(InputError):  # an inverse response can need the whole horizon
+                yield f"{name}-short", (image := design(parse_spec(tomli_w.dumps(tables), name)))
         if any(block["kind"] == "mpc" for block in tables["block"].values()):
             yield f"{name}-variables", with_variables(image)
 

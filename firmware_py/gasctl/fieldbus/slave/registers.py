@@ -53,7 +53,8 @@ class Cell:
 
 
 def _layout(board: Board, bus: str) -> dict[Key, Cell]:
-    role, cells = board.buses[bus].slave, {}
+    role = board.buses[bus].slave
+    cells: dict[Key, Cell] = {}
     assert role is not None
     sides: list[tuple[Point, bool]] = [(point, False) for point in incoming(board)]
     for point, outgoing in sides + [(point, True) for point in board.writes.values()]:

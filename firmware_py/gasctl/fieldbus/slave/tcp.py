@@ -56,8 +56,8 @@ class TcpListener:
         try:
             self._socket = socket.create_server((bus.host, bus.port), family=family)
         except OSError as error:
-            key, remedy = REMEDIES.get(error.errno or 0, OTHER_REMEDY)
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+            key, remedy = REMEDIES.get(code := error.errno or 0, OTHER_REMEDY)
+            cause = os.strerror(code) if code > 0 else error
             (bus.place / key).refuse(
                 f"cannot listen on {bus.host}, port {bus.port}: {cause}", remedy
             )
