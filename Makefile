@@ -51,6 +51,7 @@ fuzz: $(VENV)/.tools build/sanitized/.built
 
 bad-days: $(VENV)/.tools
 	PYTHONPATH=tests $(BIN)/python -m support.bad_days --seed $(SEED) --days $(DAYS)
+	PYTHONPATH=tests $(BIN)/python -m support.polled_days --seed $(SEED)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
@@ -67,6 +68,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python tools/benchmarks/box.py --ticks $(TICKS)
 	$(BIN)/python tools/benchmarks/long_log.py
 	$(BIN)/python tools/benchmarks/panel.py
+	$(BIN)/python tools/benchmarks/slave.py
 	PYTHONPATH=tests $(BIN)/python -m support.tuning --seed $(SEED)
 	PYTHONPATH=tests $(BIN)/python -m support.features --seed $(SEED)
 	PYTHONPATH=tests $(BIN)/python -m support.believed --seed $(SEED)

@@ -19,6 +19,7 @@ from gasctl.fieldbus.slave.tcp import TcpListener
 
 # The listener rests as long as it has worked, so no flood takes over half of the interpreter.
 LEAST_REST_S = 0.001
+FAREWELL_S = 1.0
 
 log = logging.getLogger("gasctl")
 
@@ -64,7 +65,11 @@ class SlaveLine:
             time.sleep(max(time.thread_time() - begun_s, LEAST_REST_S))
 
     def close(self) -> None:
+        """Give the PLC a moment to read a release. Otherwise it waits for its watchdog."""
         if self.listener and self._thread:
+            latest_s = time.monotonic() + FAREWELL_S
+            while self.registers.release_is_unread() and time.monotonic() < latest_s:
+                time.sleep(0.01)
             self._closing = True
             self._thread.join()
             self._thread = None

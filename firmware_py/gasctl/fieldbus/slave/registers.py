@@ -186,6 +186,10 @@ class SlaveRegisters:
             now_s = self._present()
             return [self._seen(cell, now_s) for cell in self._span(key, count)]
 
+    def release_is_unread(self) -> bool:
+        """Say whether the PLC has yet to read that `in_control` has gone to 0."""
+        return any(cell.fetched and not cell.offered for cell in self._claims)
+
     def was_fetched(self, point: Point) -> bool:
         return self._cells[point.device.unit, point.table, point.address].fetched_s > NEVER
 

@@ -269,3 +269,32 @@ def test_check_tells_what_the_plc_has_written_and_read(unit, status, save, comma
         assert "has not read it yet" in " ".join(rows["in_control"])
     else:
         assert (rows["level"], rows["valve"]) == (["05DC", "1.5", "good"], ["1388", "50", "good"])
+
+
+@pytest.mark.long
+@KINDS
+def test_the_live_plant_polls_a_real_run(kind, save, tmp_path):
+    save("spec.toml", example("tank"))
+    scenario = {"format": 1, "spec": "spec.toml", "board": "board.toml", "duration_s": 120}
+    with site(kind) as (tables, port), box(tables, tmp_path) as run:
+        where = port if kind == "rtu" else f"127.0.0.1:{port}"
+        words = [*GASCTL, "plant", save("scenario.toml", scenario), "--port", where]
+        with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.DEVNULL) as plant:
+            try:
+                until(lambda: run.status()["ticks"] and "level" not in run.status()["alarms"])
+                assert 0 < run.status()["signals"]["level"]["value"] < 4
+            finally:
+                plant.kill()
+
+
+def test_before_it_closes_the_plc_can_read_the_release(monkeypatch):
+    monkeypatch.setattr("gasctl.fieldbus.slave.line.FAREWELL_S", 60)
+    with slave("tcp") as (master, port):
+        master.now = lambda: 0.0
+        master.write({"in_control": 1})
+        assert exchange(port, framed("0300050001")) == framed("03020001")
+        master.write({"in_control": 0})
+        (closing := threading.Thread(target=master.lines["field"].close)).start()
+        closing.join(0.3)
+        assert exchange(port, framed("0300050001")) == framed("03020000")
+        closing.join()
