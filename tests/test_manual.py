@@ -11,7 +11,7 @@ from support.machine import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCES = {
-    "firmware_py/gasctl/fieldbus": ["board"],
+    "firmware_py/gasctl/fieldbus": ["board", "slave"],
     "tools/gasctl_tools/bench": ["scenario"],
     "tools/gasctl_tools/design": ["spec", "pid", "gp", "extremum", "staged", "step-test"],
 }
