@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from gasctl.fieldbus.master import Poll
+
 
 @contextmanager
 def cable():
@@ -99,3 +101,9 @@ def serving(*devices):
     """Yield a server on a cable, and the port for the master."""
     with cable() as (near, far), Server(list(devices), far) as server:
         yield server, near
+
+
+def values(master, poll=None):
+    """Poll, and return the value of each signal, or else its quality."""
+    readings = master.read(poll or Poll(master.board.reads.values()))
+    return {n: r.value if r.quality == "good" else r.quality for n, r in readings.items()}

@@ -1,4 +1,4 @@
-"""`check`: polls a board once, and writes nothing."""
+"""`check`: polls a board once, finds the cause of what fails, and writes nothing."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from dataclasses import replace
 
 from gasctl.commands.layout import columns, figure
 from gasctl.fieldbus import plan
-from gasctl.fieldbus.board import Board, Bus, Point, SerialBus
+from gasctl.fieldbus.board import Board, Bus, Device, Point, SerialBus
 from gasctl.fieldbus.codec import GOOD, Reading
-from gasctl.fieldbus.hints import hints
+from gasctl.fieldbus.hints import hints, is_unheard, nonsense
 from gasctl.fieldbus.master import Master, Poll, connected
 from gasctl.fieldbus.reader import read_board
 from gasctl.fieldbus.rtu import RtuLine, wire_s
@@ -65,6 +65,20 @@ def _poll_bus(master: Master, bus: Bus, points: list[Point]) -> tuple[dict[str, 
     return readings, line
 
 
+def _causes(
+    master: Master, bus: Bus, points: list[Point], readings: Mapping[str, Reading]
+) -> list[str]:
+    """Return the hints for a bus: what trials have shown, and guesses at the rest."""
+    found: dict[Device, list[str]] = {}
+    if unheard := {point.device for point in points if is_unheard(readings[point.name])}:
+        from gasctl.fieldbus.diagnosis.trials import diagnose
+
+        master.lines[bus.name].close()  # the trials need the port, or the only connection
+        found = diagnose(bus, [point for point in points if point.device in unheard])
+    proven = dict.fromkeys(sentence for sentences in found.values() for sentence in sentences)
+    return [*proven, *hints(bus, points, readings, found)]
+
+
 def _rows(points: Mapping[str, Point], readings: Mapping[str, Reading]) -> Iterator[list[str]]:
     yield ["signal", "device", "where", "raw", "value", "quality"]
     for name, point in points.items():
@@ -82,6 +96,10 @@ def _rows(points: Mapping[str, Point], readings: Mapping[str, Reading]) -> Itera
 
 def check(args: argparse.Namespace) -> int:
     board = read_board(args.board)
+    if args.scan:
+        from gasctl.commands.scan import scan_board
+
+        return scan_board(board, args.json)
     points = _points(board)
     if not points:
         (board.place / "read").refuse("the board wires no signal", "Add one under [read].")
@@ -89,13 +107,22 @@ def check(args: argparse.Namespace) -> int:
     notes = []
     with connected(board) as master:
         for name, bus in board.buses.items():
-            if own := [point for point in points.values() if point.device.bus == name]:
+            own = [point for point in points.values() if point.device.bus == name]
+            if own and bus.slave:
+                from gasctl.commands.listening import listen
+
+                found, heard = listen(master, bus, own)
+                readings |= found
+                notes += heard
+            elif own:
                 found, timing = _poll_bus(master, bus, own)
                 readings |= found
-                notes += [timing, *(f"hint: {hint}" for hint in hints(bus, own, found))]
+                notes += [timing, *(f"hint: {hint}" for hint in _causes(master, bus, own, found))]
                 if isinstance(line := master.lines[name], RtuLine) and line.echoes:
                     notes.append("The adapter echoes what it sends; gasctl allows for that.")
     notes += [f"hint: {hint}" for hint in _unlike_feedback(board, readings)]
+    if odd := [name for name, point in points.items() if nonsense(point, readings[name])]:
+        notes.append(f"A value looks wrong: {', '.join(odd)}. See the hints above.")
     if args.json:
         result = {
             name: {"value": value if quality == GOOD else None, "quality": quality}
@@ -108,4 +135,5 @@ def check(args: argparse.Namespace) -> int:
     print("\n".join(notes), file=sys.stderr if args.json else sys.stdout)
     # With a feedback, control can do without reading the register.
     spare = {_written_name(board, p.name) for p in board.writes.values() if p.feedback}
-    return int(any(readings[name].quality != GOOD for name in readings.keys() - spare))
+    bad = any(readings[name].quality != GOOD for name in readings.keys() - spare)
+    return int(bad or (args.strict and bool(odd)))

@@ -16,7 +16,17 @@ OUT_OF_RANGE = "out of range"
 LOOP_FAULT = "current outside NE 43"
 NE43_MA = (3.8, 20.5)  # NAMUR NE 43: a measurement. Below 3.6 and above 21 is a failure.
 # Each type's struct code.
-TYPES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
+TYPES = {
+    "int16": "h",
+    "uint16": "H",
+    "int32": "i",
+    "uint32": "I",
+    "int64": "q",
+    "uint64": "Q",
+    "float32": "f",
+    "float64": "d",
+}
+EXACT_COUNTS = 2**53  # a float tells whole numbers apart up to here
 # The bytes as they arrive, "a" being the most significant: are words swapped, are bytes?
 ORDERS = {
     "abcd": (False, False),
@@ -100,13 +110,16 @@ class Codec:
             return (raw - low) % (high - low + 1) + low
         return float(self._raw.unpack(self._raw.pack(raw))[0])
 
-    def decode(self, words: Sequence[int]) -> Reading:
+    def decode(self, words: Sequence[int], times: float = 1.0) -> Reading:
+        """Return what registers say. `times` is the part of the scale that the device holds."""
         (raw,) = self._raw.unpack(self._words.pack(*words[:: self._direction]))
         if self.mask:
             raw = int(raw & self.mask != 0)
+            if self.confined:  # as `encode` gives it: the word's other bits are not this output's
+                words = (raw,)
         elif self.confined and math.isfinite(raw):  # a module that wakes up at 0 mA gives its least
             raw = max(raw, self.raw_range[0])
-        value = raw * self.scale + self.offset
+        value = raw * self.scale * times + self.offset
         quality = self._quality(raw, value)
         return Reading(value if quality == GOOD else math.nan, quality, tuple(words))
 

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import fcntl
+import math
 import socket
 import struct
+import termios
 
 from gasctl.fieldbus.board import TcpBus
+from gasctl.fieldbus.line import Clock, Socket
+from gasctl.fieldbus.request import NO_REPLY, BusError, Request
 
 # With this, closing resets the connection. Otherwise the kernel would keep a request that met a
 # pulled cable, and deliver that stale move when the cable is back.
@@ -57,7 +62,60 @@ class SocketStream:
             raise ConnectionError
         return data
 
+    def undelivered(self) -> bool:
+        if self._socket is None:
+            return False
+        try:
+            return any(fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
+        except OSError:  # a kernel that cannot tell
+            return True
+
     def close(self) -> None:
         if self._socket is not None:
             self._socket.close()
             self._socket = None
+
+
+class Connection:
+    """Decides whether a connection outlasts a request that got no reply.
+
+    Some devices ignore a new connection for a while, so a new one for each retry would never be
+    heard. It is kept if the request was a read that has reached the other end. Otherwise it is
+    reset at once, and nothing that was sent on it can arrive later.
+    """
+
+    def __init__(self, stream: Socket, clock: Clock) -> None:
+        self.stream = stream
+        self._now = clock.monotonic
+        self._begin()
+
+    def _begin(self) -> None:
+        self._proven = False  # something has answered on it
+        self._ignored: set[int] = set()  # the units that have not, before that
+        self._silent_since = math.inf  # when the first request since the last reply was sent
+
+    def open(self) -> bool:
+        if opened := self.stream.open():
+            self._begin()
+        return opened
+
+    def admit(self, request: Request, patience_s: float) -> None:
+        """Hold a write back from a unit that still seems deaf, as it would cost the connection."""
+        waiting = self._now() - self._silent_since < patience_s
+        if request.words and request.unit in self._ignored and waiting:
+            raise BusError(NO_REPLY)
+
+    def answered(self) -> None:
+        self._begin()
+        self._proven = True
+
+    def unanswered(self, request: Request, sent_s: float) -> None:
+        self._silent_since = min(self._silent_since, sent_s)
+        if request.words or self.stream.undelivered():
+            self.stream.close()
+        elif not self._proven:
+            self._ignored.add(request.unit)
+
+    def reset_if_silent_since(self, time_s: float) -> None:
+        if self._silent_since <= time_s:
+            self.stream.close()

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from gasctl.fieldbus.request import Request
+from gasctl.fieldbus.request import BUSY, RefusedError, Request
 
 # A request that got no reply may still get one, for this many more timeouts.
 LATE_TIMEOUTS = 5
+BUSY_PAUSE_S = 0.25
 
 Permit = Callable[[], bool]  # asked at the last moment before a request is sent
 
@@ -41,6 +42,11 @@ class Stream(Protocol):
         """Close it, and drop what has not been sent yet."""
 
 
+class Socket(Stream, Protocol):
+    def undelivered(self) -> bool:
+        """Say whether the kernel still holds bytes that the other end has not acknowledged."""
+
+
 class Line(Protocol):
     """Whatever carries requests to the devices of one bus."""
 
@@ -63,3 +69,25 @@ class Awaited:
     start: bytes
     length: int
     until: float
+
+
+class BusyUnits:
+    """Leaves a unit alone for a moment when it has said that it is busy."""
+
+    def __init__(self, timeout_s: float, clock: Clock) -> None:
+        self._pause_s = min(BUSY_PAUSE_S, timeout_s)  # so it costs no more than a lost frame
+        self._clock = clock
+        self._until: dict[int, float] = {}
+
+    def wait_for(self, unit: int) -> None:
+        if unit in self._until:
+            self._clock.sleep(max(self._until.pop(unit) - self._clock.monotonic(), 0.0))
+
+    def answer(self, request: Request, reply: bytes) -> list[int]:
+        """Return the words in a reply's PDU, and note a unit that is busy."""
+        try:
+            return request.answer(reply)
+        except RefusedError as error:
+            if error.code == BUSY:
+                self._until[request.unit] = self._clock.monotonic() + self._pause_s
+            raise

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 from gasctl.config import Place
 from gasctl.fieldbus import plan
@@ -23,6 +24,7 @@ from gasctl.fieldbus.request import (
     ILLEGAL_ADDRESS,
     ILLEGAL_FUNCTION,
     ILLEGAL_VALUE,
+    MASK_WRITE,
     NO_REPLY,
     TOO_LATE,
     BusError,
@@ -32,10 +34,14 @@ from gasctl.fieldbus.request import (
 from gasctl.fieldbus.rtu import RtuLine
 from gasctl.fieldbus.tcp import TcpLine
 
+if TYPE_CHECKING:
+    from gasctl.fieldbus.slave.line import SlaveLine
+
 FLAGGED = "flagged by the device"
 # Exceptions by which a device refuses a gap, or a block too long for it.
 SPLIT_CODES = (ILLEGAL_ADDRESS, ILLEGAL_VALUE)
 WAIT_SLICE_S = 0.1
+WORD_FRESH_S = 0.5  # how long a word that was read may be written back, beyond the bus's own time
 
 
 class Poll:
@@ -43,8 +49,26 @@ class Poll:
 
     def __init__(self, points: Iterable[Point]) -> None:
         self.points = list(points)
-        self.flagged = [(point, point.flag) for point in self.points if point.flag]
-        self.plan = plan.Plan(plan.read_groups([*self.points, *(f for _, f in self.flagged)]))
+        self.accompanied = [point for point in self.points if point.companions]
+        companions = [other for point in self.accompanied for other in point.companions]
+        self.plan = plan.Plan(plan.read_groups([*self.points, *companions]))
+
+
+def _completed(point: Point, readings: Mapping[str, Reading]) -> Reading:
+    """Return a signal's reading in the light of its scale register and its quality bit."""
+    reading = readings[point.name]
+    if point.multiplier and reading.words:
+        held, quality, _ = readings[point.multiplier.name]
+        if quality != GOOD:
+            return Reading(math.nan, f"its scale register: {quality}", reading.words)
+        times = 10.0**held if point.multiplier_is_exponent else held
+        reading = point.codec.decode(reading.words, times)
+    if point.flag and reading.quality == GOOD:
+        told = readings[point.flag.name]
+        if told.value != point.flag_when_good:
+            cause = FLAGGED if told.quality == GOOD else f"its quality bit: {told.quality}"
+            return Reading(math.nan, cause, reading.words)
+    return reading
 
 
 def _splits(error: BusError, group: plan.Group) -> bool:
@@ -76,6 +100,7 @@ class Master:
         self.spares_silent = True
         self._presence = Presence()
         self._spare = _spare_behind_gateways(board)  # while dead, they hold up the others
+        self._word_read: Request | None = None  # the last read of a word whose bits are written
         self._write_plans: dict[tuple[str, ...], plan.Plan] = {}
 
     def begin_cycle(self, everyone: bool = False) -> None:
@@ -108,19 +133,30 @@ class Master:
             retries = retries if waits and device not in presence.dead else 0
         return self._attempts(device, request, retries, permit)
 
+    def _give_way(self, line: Line, request: Request) -> None:
+        """Let a heartbeat go first. If that reads its word, the reply may look like this one's."""
+        self._word_read = None
+        self.meanwhile()
+        if self._word_read and self._word_read.reply_shape() == request.reply_shape():
+            while not line.ready(request, WAIT_SLICE_S):
+                self.meanwhile()
+
     def _attempts(
-        self, device: Device, request: Request, retries: int, permit: Permit
+        self, device: Device, request: Request, retries: int, permit: Permit, at_once: bool = False
     ) -> list[int]:
-        presence = self._presence
+        """If it must go `at_once`, nothing comes between, and only a busy device gets a retry."""
+        presence, busy = self._presence, False
         while True:
-            self.meanwhile()
+            if not (at_once or busy):  # a heartbeat would make the device busy again
+                self._give_way(self.lines[device.bus], request)
             try:
                 words = self.lines[device.bus].exchange(request, permit)
             except BusError as error:
                 retries -= 1
                 if str(error) == TOO_LATE:
                     raise
-                if retries >= 0 and (not isinstance(error, RefusedError) or error.code == BUSY):
+                busy = isinstance(error, RefusedError) and error.code == BUSY
+                if retries >= 0 and (busy or not (at_once or isinstance(error, RefusedError))):
                     continue
                 if not error.silent:
                     presence.answered(device, request)
@@ -161,11 +197,10 @@ class Master:
                     own = words[point.address - request.address : point.end - request.address]
                     readings[point.name] = point.codec.decode(own)
         poll.plan.keep(done + last)
-        for point, flag in poll.flagged:
-            reading, told = readings[point.name], readings.pop(flag.name)
-            if reading.quality == GOOD and told.value != point.flag_when_good:
-                cause = FLAGGED if told.quality == GOOD else f"its quality bit: {told.quality}"
-                readings[point.name] = Reading(math.nan, cause, reading.words)
+        for point in poll.accompanied:
+            readings[point.name] = _completed(point, readings)
+            for other in point.companions:
+                del readings[other.name]
         return readings
 
     def _write_plan(self, names: tuple[str, ...]) -> plan.Plan:
@@ -189,30 +224,101 @@ class Master:
         todo = write_plan.next_groups()[::-1]
         done: list[plan.Group] = []
         while todo:
-            device = (group := todo.pop())[0].device
+            first = (group := todo.pop())[0]
             words = tuple(word for point in group for word in encoded[point.name] or ())
-            request = plan.write_request(group, words)
-            if all(point.name in self.repeatable for point in group):
-                self.lines[device.bus].forget(request)
             try:
-                self.exchange(device, request, permit=partial(permit, group))
+                if first.codec.mask:
+                    self._write_bits(group, words, partial(permit, group))
+                else:
+                    self._send(group, plan.write_request(group, words), partial(permit, group))
             except BusError as error:
                 if _splits(error, group):
                     todo += plan.split(group)[::-1]
                     continue
                 unknown = isinstance(error, RefusedError) and error.code == ILLEGAL_FUNCTION
-                hint = "; try the other write_function" if unknown else ""
+                masked = first.codec.mask and first.device.mask_write
+                remedy = "remove mask_write" if masked else "try the other write_function"
+                hint = f"; {remedy}" if unknown else ""
                 failed.update({point.name: f"{error}{hint}" for point in group})
             done.append(group)
         write_plan.keep(done)
         return failed
 
+    def _waive_late_replies(self, group: plan.Group, request: Request) -> None:
+        if all(point.name in self.repeatable for point in group):
+            self.lines[group[0].device.bus].forget(request)
+
+    def _send(self, group: plan.Group, request: Request, permit: Permit) -> None:
+        self._waive_late_replies(group, request)
+        self.exchange(group[0].device, request, permit=permit)
+
+    def _write_bits(self, group: plan.Group, values: tuple[int, ...], permit: Permit) -> None:
+        """Write some bits of one word, and leave its others as they are."""
+        device, address = group[0].device, group[0].address
+        kept = 0xFFFF - sum(point.codec.mask for point in group)
+        ones = sum(point.codec.mask * value for point, value in zip(group, values, strict=True))
+        if device.mask_write:
+            self._send(group, Request(device.unit, MASK_WRITE, address, 1, (kept, ones)), permit)
+            return
+        line, retries = self.lines[device.bus], self.board.buses[device.bus].retries
+        attempts = 0
+        while True:  # Each attempt and each wait is followed by a new reading of the word.
+            word, fresh = self._read_word(group)
+            request = plan.write_request(group, (word & kept | ones,))
+            self._waive_late_replies(group, request)
+            if not attempts and not line.ready(request, 0.0):
+                while not line.ready(request, WAIT_SLICE_S):
+                    self.meanwhile()
+                continue
+            try:
+                self._attempts(device, request, retries, partial(_both, fresh, permit), True)
+            except BusError as error:
+                attempts += 1
+                if attempts > retries or isinstance(error, RefusedError) or str(error) == TOO_LATE:
+                    raise
+            else:
+                return
+
+    def _read_word(self, group: plan.Group) -> tuple[int, Permit]:
+        """Return a word, and a test that no stall has come since it was asked for."""
+        bus, asked_s = self.board.buses[group[0].device.bus], -math.inf
+        assert isinstance(bus, SerialBus | TcpBus)
+        longest_s = WORD_FRESH_S + bus.timeout_s + bus.gap_s + 20 * bus.byte_s
+
+        def note_time() -> bool:
+            nonlocal asked_s
+            asked_s = self.now()
+            return True
+
+        request = plan.read_request(group)
+        try:
+            (word,) = self.exchange(group[0].device, request, permit=note_time)
+        finally:
+            self._word_read = request
+        return word, lambda: self.now() - asked_s < longest_s
+
+
+def _both(first: Permit, second: Permit) -> bool:
+    return first() and second()
+
 
 def open_line(bus: Bus) -> Line:
+    if bus.slave:
+        from gasctl.fieldbus.slave.line import open_slave
+
+        return open_slave(bus)
     if isinstance(bus, SerialBus):
         return RtuLine(bus, SerialStream(bus))
     assert isinstance(bus, TcpBus)
+    if bus.framing == "rtu":
+        from gasctl.fieldbus.serial_server import SerialServerLine
+
+        return SerialServerLine(bus, SocketStream(bus))
     return TcpLine(bus, SocketStream(bus))
+
+
+def _slave_lines(board: Board, lines: Mapping[str, Line]) -> dict[str, SlaveLine]:
+    return {name: cast("SlaveLine", lines[name]) for name, bus in board.buses.items() if bus.slave}
 
 
 class Lines:
@@ -229,10 +335,16 @@ class Lines:
         for name, bus in board.buses.items():
             if keys[name] not in self._lines:
                 self._lines[keys[name]] = self._open_line(bus)
-        return {name: self._lines[key] for name, key in keys.items()}
+        lines = {name: self._lines[key] for name, key in keys.items()}
+        for name, line in _slave_lines(board, lines).items():
+            line.wire(board, name)
+        return lines
 
     def master(self, board: Board) -> Master:
-        return Master(board, self.use(board))
+        master = Master(board, self.use(board))
+        for line in _slave_lines(board, master.lines).values():
+            line.keep_time_by(lambda: master.now())  # noqa: PLW0108 (a simulation replaces it)
+        return master
 
     def close(self) -> None:
         for line in self._lines.values():

@@ -13,7 +13,7 @@ from gasctl.fieldbus.request import (
     Request,
 )
 
-MAX_READ, MAX_READ_BITS = 125, 2000
+MAX_READ_BITS = 2000
 MAX_WRITE = 123
 
 FIRST_REJOIN, LAST_REJOIN = 2, 512  # uses of a plan
@@ -44,14 +44,23 @@ def _merge(points: Iterable[Point], limits: Callable[[Point], tuple[int, int]]) 
 
 def read_groups(points: Iterable[Point]) -> list[Group]:
     def limits(point: Point) -> tuple[int, int]:
-        gap = point.device.max_gap
-        return (MAX_READ_BITS, 16 * gap) if point.table in BIT_TABLES else (MAX_READ, gap)
+        if point.device.own:  # each signal has its own age, and a request costs nothing
+            return 0, 0
+        most, gap = point.device.max_registers, point.device.max_gap
+        return (16 * most, 16 * gap) if point.table in BIT_TABLES else (most, gap)
 
     return _merge(points, limits)
 
 
 def write_groups(points: Iterable[Point]) -> list[Group]:
-    return _merge(points, lambda point: (1 if point.device.writes_singly else MAX_WRITE, 0))
+    """Return the groups to write. The bits of one word make a group of their own."""
+
+    def limits(point: Point) -> tuple[int, int]:
+        return 1 if point.device.writes_singly else min(point.device.max_registers, MAX_WRITE), 0
+
+    points = list(points)
+    bits = _merge((point for point in points if point.codec.mask), lambda _: (1, 0))
+    return _merge((point for point in points if not point.codec.mask), limits) + bits
 
 
 def split(group: Group) -> list[Group]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 from gasctl.config import Table, nearest
 from gasctl.fieldbus.board import BIT_TABLES, TABLES, Device, Point, Trust
-from gasctl.fieldbus.codec import BIT, FLOAT_LIMITS, ORDERS, TYPES, Codec
+from gasctl.fieldbus.codec import BIT, EXACT_COUNTS, FLOAT_LIMITS, ORDERS, TYPES, Codec
 
 # A table with one of these is an entry, and not the first half of a dotted name.
 ENTRY_MARKS = ("device", "channel", "table", "address", "type")
@@ -16,6 +17,17 @@ NUMBER_KEYS = ("type", "order", "scale", "offset", "span", "raw_span")
 COMMON_KEYS = (*ENTRY_MARKS, *NUMBER_KEYS, "literal_address", "bridge_s")
 CHECK_KEYS = ("bad", "range", "ne43", "quality", "frozen_s", "spike", "spike_s", "required")
 ALARM_KEYS = ("alarm_s", "alarm_deadband")
+MULTIPLIER_KEYS = ("exponent", "factor")
+READ_KEYS = (*COMMON_KEYS, "bit", *CHECK_KEYS, *ALARM_KEYS, *MULTIPLIER_KEYS, "stale_s")
+WRITE_KEYS = (*COMMON_KEYS, "bit", "safe", "feedback", "deadband", "refresh_s")
+COMPANION_KEYS = ("table", "address", "literal_address")
+# The keys of the tables within an entry.
+INNER = {
+    "quality": (*COMPANION_KEYS, "bit", "good"),
+    "exponent": (*COMPANION_KEYS, "type", "order", "bad", "range"),
+    "factor": (*COMPANION_KEYS, "type", "order", "bad", "range", "scale"),
+}
+EXPONENTS = (-10, 10)  # as in SunSpec, whose -32768 for "not implemented" thus is bad
 # Where manuals start to count each table, and for how many addresses.
 MANUAL_NUMBERS = (
     (30001, 9999, "input"),
@@ -90,6 +102,12 @@ def _codec(table: Table, kind: str) -> Codec:
 
 def _point(name: str, table: Table, device: Device, kind: str) -> Point:
     codec = _codec(table, kind)
+    if codec.size > device.max_registers:
+        table.refuse(
+            "type",
+            f"{codec.type} takes {codec.size} registers, and a value is never split",
+            f"Raise max_registers of device {device.name}, or use a shorter type.",
+        )
     trust = Trust(
         required=table.flag("required", True) if "required" in table else None,
         bridge_s=table.number("bridge_s", low=0.0) if "bridge_s" in table else None,
@@ -103,35 +121,72 @@ def _point(name: str, table: Table, device: Device, kind: str) -> Point:
     return Point(name, table.place, device, kind, _address(table, kind, codec.size), codec, trust)
 
 
-def _checked_codec(table: Table, codec: Codec) -> Codec:
-    """Add what makes a single reading bad."""
-    sentinels = table.numbers("bad", 32, FLOAT_LIMITS.get(TYPES[codec.type], 2.0**32) * (1 + 2e-8))
+def _sentinels(table: Table, codec: Codec) -> list[float]:
+    """Return them with every digit, since a float would round one of 64 bits."""
+    table.numbers("bad", 32, FLOAT_LIMITS.get(TYPES[codec.type], 2.0**64) * (1 + 2e-8))
+    given = table.value("bad", [])
+    sentinels = cast("list[float]", given if isinstance(given, list) else [given])
     for raw in sentinels:
+        if codec.whole and isinstance(raw, float) and abs(raw) >= EXACT_COUNTS:
+            table.refuse("bad", f"{raw:g} is not exact", "Write every digit, with no point.")
         if codec.whole and not (
             raw == int(raw) and codec.raw_range[0] <= raw < 1 << 16 * codec.size
         ):
             table.refuse(
                 "bad", f"{codec.type} cannot hold {raw:g}", "List raw values, before scaling."
             )
+    return [codec.as_stored(int(raw) if codec.whole else float(raw)) for raw in sentinels]
+
+
+def _checked_codec(table: Table, codec: Codec) -> Codec:
+    """Add what makes a single reading bad."""
     ne43 = table.flag("ne43", False)
     if ne43 and codec.raw_span is None:
         table.refuse("ne43", "the current is unknown", "Add raw_span and span, at 4 and 20 mA.")
     return replace(
         codec,
-        bad=tuple(codec.as_stored(raw) for raw in sentinels),
+        bad=tuple(_sentinels(table, codec)),
         ne43=ne43,
         plausible=table.interval("range") if "range" in table else codec.plausible,
     )
 
 
+def _with_multiplier(point: Point, table: Table, key: str) -> Point:
+    """Add the register that holds a power of ten, or a factor."""
+    others = ("span", "raw_span", "bit", *(other for other in MULTIPLIER_KEYS if other != key))
+    _without(table, others, f"it does not go with {key}")
+    if point.table in BIT_TABLES:
+        table.refuse(key, f"a {point.table} is one bit", "Remove this key.")
+    inner, is_exponent = table.table(key).only(*INNER[key]), key == "exponent"
+    if is_exponent:
+        inner = inner.over(Table({"type": "int16", "range": list(EXPONENTS)}, inner.place))
+        inner.choice("type", [kind for kind in TYPES if "int" in kind])
+        inner.numbers("range", 2, 30)
+    kind = inner.choice("table", ("input", "holding"), point.table)
+    held = _point(f"{point.name}/{key}", inner, point.device, kind)
+    codec = _checked_codec(inner, held.codec)
+    if not is_exponent:  # A device that is starting shows 0, and any value would then be a good 0.
+        codec = replace(codec, bad=(*codec.bad, 0))
+    return replace(point, multiplier=replace(held, codec=codec), multiplier_is_exponent=is_exponent)
+
+
 def read_point(name: str, table: Table, device: Device) -> Point:
     """Read an entry of [read]."""
-    table.only(*COMMON_KEYS, "bit", *CHECK_KEYS, *ALARM_KEYS)
+    table.only(*READ_KEYS)
     point = _point(name, table, device, table.choice("table", TABLES))
     point = replace(point, codec=_checked_codec(table, point.codec))
+    if "stale_s" in table:
+        if not device.own:
+            table.refuse(
+                "stale_s", "gasctl is the master on this bus", "Use frozen_s, or remove it."
+            )
+        point = replace(point, stale_s=table.positive("stale_s"))
+    for key in MULTIPLIER_KEYS:
+        if key in table:
+            point = _with_multiplier(point, table, key)
     if "quality" not in table:
         return point
-    quality = table.table("quality").only("table", "address", "literal_address", "bit", "good")
+    quality = table.table("quality").only(*INNER["quality"])
     kind = quality.choice("table", TABLES, point.table)
     if kind not in BIT_TABLES:
         quality.value("bit")
@@ -141,9 +196,13 @@ def read_point(name: str, table: Table, device: Device) -> Point:
 
 def write_point(name: str, table: Table, device: Device, reads: Mapping[str, Point]) -> Point:
     """Read an entry of [write]."""
-    table.only(*COMMON_KEYS, "safe", "feedback", "deadband", "refresh_s")
+    table.only(*WRITE_KEYS)
+    if device.own and "bit" in table:
+        table.refuse("bit", "as a slave, gasctl has whole registers", 'Use table = "coil".')
     point = _point(name, table, device, table.choice("table", ("holding", "coil"), "holding"))
     codec = replace(point.codec, confined=True)
+    if codec.mask.bit_count() > 1:
+        table.refuse("bit", "a signal is written to one bit", "Give one number, 0 to 15.")
     if device.writes_singly and codec.size > 1:
         table.refuse(
             "type",

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import errno
+import fcntl
 import os
 import select
+import struct
 import termios
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,7 +26,11 @@ SETTING_REMEDIES = {
     "parity": 'Use a USB adapter, or parity = "none" on all devices. On a Raspberry Pi, '
     "dtoverlay=disable-bt gives the header a port that has parity.",
     "stop_bits": "Choose the other number for all devices, or use another adapter.",
+    "rs485": "Its driver lacks the kernel's RS-485 mode, or this level of RTS. An adapter that "
+    "switches direction by itself, as most on USB do, needs neither: remove this key.",
 }
+# From linux/serial.h: the request for the RS-485 mode, and two of its flags.
+TIOCGRS485, RS485_ENABLED, RTS_ON_SEND = 0x542E, 1, 2
 BAUDS = {code: int(name[1:]) for name, code in vars(termios).items() if name[1:].isdecimal()}
 
 
@@ -47,10 +53,26 @@ def _settings(port: serial.Serial) -> dict[str, object]:
     }
 
 
+def _takes_rs485(port: serial.Serial, rts_to_send: bool) -> bool:
+    """Have the kernel switch the line's driver by RTS, and say whether it does."""
+    from serial.rs485 import RS485Settings
+
+    try:
+        port.rs485_mode = RS485Settings(rts_to_send, not rts_to_send)
+        (flags,) = struct.unpack_from("I", fcntl.ioctl(port.fileno(), TIOCGRS485, bytes(32)))
+    except (*PORT_ERRORS, NotImplementedError):
+        return False
+    return bool(flags & RS485_ENABLED) and bool(flags & RTS_ON_SEND) == rts_to_send
+
+
+def is_virtual(bus: SerialBus) -> bool:
+    """Say whether its port is a pseudo-terminal, which has no parity."""
+    return os.path.realpath(bus.port).removeprefix("/dev/pts/").isdecimal()
+
+
 def open_port(bus: SerialBus) -> serial.Serial:
-    """Open a bus's port, for this process alone. A pseudo-terminal has no parity."""
-    virtual = os.path.realpath(bus.port).removeprefix("/dev/pts/").isdecimal()
-    parity = "none" if virtual else bus.parity
+    """Open a bus's port, for this process alone."""
+    parity = "none" if is_virtual(bus) else bus.parity
     port = serial.Serial(bus.port, bus.baud, timeout=0, write_timeout=bus.timeout_s, exclusive=True)
     # A driver may refuse a setting, or drop it without a word. Reading back finds both.
     with suppress(*PORT_ERRORS):
@@ -61,6 +83,9 @@ def open_port(bus: SerialBus) -> serial.Serial:
         if found[key] != value:
             port.close()
             raise SettingError(key, f'"{value}"' if key == "parity" else value)
+    if bus.rts_to_send is not None and not _takes_rs485(port, bus.rts_to_send):
+        port.close()
+        raise SettingError("rs485", "true" if bus.rts_to_send else '"inverted"')
     return port
 
 

@@ -27,6 +27,7 @@ AWAITING = "a late reply is awaited"
 TOO_LATE = "not sent, as the last reading was too old"
 
 WRITE_COIL, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS = WRITES = (5, 6, 15, 16)
+MASK_WRITE = 22  # its two words are the bits to keep, and the bits to set among the others
 BIT_FUNCTIONS = (1, 2, WRITE_COIL, WRITE_COILS)
 
 
@@ -51,6 +52,14 @@ class RefusedError(BusError):
         return self.code in (10, 11)
 
 
+class OtherUnitError(BusError):
+    """The reply has this request's transaction number, but names another unit."""
+
+    def __init__(self, unit: int) -> None:
+        super().__init__(WRONG_REPLY)
+        self.unit = unit
+
+
 def is_refusal(quality: str) -> bool:
     """Say whether a quality means that the device is there, and will not serve the request."""
     return any(quality.startswith(f"exception {code:02d}") for code in range(1, DEVICE_FAILURE + 1))
@@ -68,6 +77,8 @@ class Request:
 
     def _head(self) -> bytes:
         """Return how its PDU begins. A write is acknowledged by a copy of that."""
+        if self.function == MASK_WRITE:
+            return struct.pack(">BHHH", self.function, self.address, *self.words)
         single = {WRITE_COIL: 0xFF00, WRITE_REGISTER: 1}.get(self.function)
         last = single * self.words[0] if single else self.count
         return struct.pack(">BHH", self.function, self.address, last)
@@ -88,10 +99,10 @@ class Request:
 
         A read's reply does not repeat the address, so two reads can have the same shape.
         """
-        if self.function not in WRITES:
+        if not self.words:
             size = (self.count + 7) // 8 if self.function in BIT_FUNCTIONS else 2 * self.count
             return bytes([self.function, size]), 2 + size
-        return self._head(), 5
+        return self._head(), len(self._head())
 
     def answer(self, reply: bytes) -> list[int]:
         """Return the words in a reply's PDU, or raise what is wrong with it."""
@@ -100,7 +111,7 @@ class Request:
         start, length = self.reply_shape()
         if len(reply) != length or not reply.startswith(start):
             raise BusError(WRONG_REPLY)
-        if self.function in WRITES:
+        if self.words:
             return []
         if self.function in BIT_FUNCTIONS:
             return [reply[2 + k // 8] >> k % 8 & 1 for k in range(self.count)]

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import time
 
-from gasctl.fieldbus.board import SerialBus
-from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, Clock, Permit, Stream, always
+from gasctl.fieldbus.board import SerialBus, TcpBus
+from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, BusyUnits, Clock, Permit, Stream, always
 from gasctl.fieldbus.request import (
     DAMAGED,
     NEVER_QUIET,
@@ -78,7 +78,9 @@ def wire_s(bus: SerialBus, request: Request) -> float:
 class RtuLine:
     """One serial bus."""
 
-    def __init__(self, bus: SerialBus, stream: Stream, clock: Clock = time) -> None:
+    lost = PORT_LOST  # the quality while the stream fails
+
+    def __init__(self, bus: SerialBus | TcpBus, stream: Stream, clock: Clock = time) -> None:
         self.bus = bus
         self.stream = stream
         self.clock = clock
@@ -86,6 +88,7 @@ class RtuLine:
         self._now = clock.monotonic
         self._quiet_since = self._now()  # what the line did before is unknown
         self._awaited: list[Awaited] = []
+        self._busy = BusyUnits(bus.timeout_s, clock)
 
     def close(self) -> None:
         self.stream.close()
@@ -111,18 +114,22 @@ class RtuLine:
         return True
 
     def exchange(self, request: Request, permit: Permit = always) -> list[int]:
-        frame = frame_of(request)
+        self._busy.wait_for(request.unit)
         try:
-            if self.stream.open():
-                self._quiet_since = self._now()
-            self._await_quiet()
+            self._prepare(request)
             if not permit():
                 raise BusError(TOO_LATE)
-            reply = self._transact(frame, *frame_shape(request))
+            reply = self._transact(request)
         except OSError:
             self.close()
-            raise BusError(PORT_LOST) from None
-        return request.answer(reply[1:-2])
+            raise BusError(self.lost) from None
+        return self._busy.answer(request, reply[1:-2])
+
+    def _prepare(self, request: Request) -> None:
+        """Have the stream open and quiet."""
+        if self.stream.open():
+            self._quiet_since = self._now()
+        self._await_quiet()
 
     def _listen(self, until: float) -> bytes:
         """Return the next bytes that arrive before a time."""
@@ -148,8 +155,9 @@ class RtuLine:
                 raise BusError(NEVER_QUIET)
         self._awaited = [late for late in self._awaited if late.until > begun]
 
-    def _transact(self, frame: bytes, start: bytes, length: int) -> bytes:
-        """Send a frame, and return that of its reply."""
+    def _transact(self, request: Request) -> bytes:
+        """Send a request, and return the frame of its reply."""
+        frame, (start, length) = frame_of(request), frame_shape(request)
         try:
             self.stream.send(frame)
         finally:  # Times count from here, as the process may have stalled before.
@@ -157,7 +165,7 @@ class RtuLine:
             deadline = self._quiet_since + self.bus.timeout_s + length * self.bus.byte_s
             until = deadline + LATE_TIMEOUTS * self.bus.timeout_s
             self._awaited.append(Awaited(start, length, until))
-        # Functions 5 and 6 are acknowledged by a copy, which an echo would pass for.
+        # Functions 5, 6 and 22 are acknowledged by a copy, which an echo would pass for.
         copied = len(frame) == length and frame.startswith(start)
         echo = frame if self.echoes or not copied else b""
         data = b""

@@ -1,6 +1,6 @@
 """Modbus TCP, to a device or through a gateway.
 
-A connection that has failed once is closed. That does not rule out a late reply: a simple
+A late reply is known by its transaction number, and skipped. That is not enough: a simple
 converter gives whatever its serial line brings the header of the newest request. So, as on RTU,
 no request is sent whose reply would look like one that is still awaited.
 
@@ -13,16 +13,19 @@ from __future__ import annotations
 import logging
 import struct
 import time
+from collections import deque
 from contextlib import suppress
 
 from gasctl.fieldbus.board import TcpBus
-from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, Clock, Permit, Stream, always
+from gasctl.fieldbus.connection import Connection
+from gasctl.fieldbus.line import LATE_TIMEOUTS, Awaited, BusyUnits, Clock, Permit, Socket, always
 from gasctl.fieldbus.request import (
     NO_CONNECTION,
     NO_REPLY,
     TOO_LATE,
     WRONG_REPLY,
     BusError,
+    OtherUnitError,
     RefusedError,
     Request,
 )
@@ -30,6 +33,7 @@ from gasctl.fieldbus.request import (
 HEADER = struct.Struct(">HHHB")  # transaction, protocol, length from the unit on, unit
 MAX_LENGTH = 254
 QUEUE_S = 3.0  # the longest that a gateway may wait for a dead unit
+KEEP_S = 3.0  # a connection that ignores requests for so long is given up
 ANY_UNIT = b""
 
 log = logging.getLogger("gasctl")
@@ -38,11 +42,15 @@ log = logging.getLogger("gasctl")
 class TcpLine:
     """One TCP bus."""
 
-    def __init__(self, bus: TcpBus, stream: Stream, clock: Clock = time) -> None:
+    def __init__(self, bus: TcpBus, stream: Socket, clock: Clock = time) -> None:
         self.bus = bus
         self.stream = stream
         self.clock = clock
+        self._connection = Connection(stream, clock)
+        self._busy = BusyUnits(bus.timeout_s, clock)
+        self._quiet_since = clock.monotonic()
         self._transaction = 0
+        self._overdue: deque[int] = deque(maxlen=64)  # unanswered transactions of this connection
         self._awaited: list[Awaited] = []
         self._silent: dict[int, float] = {}  # units, and until when they may hold up a gateway
         self._warned = False
@@ -69,26 +77,30 @@ class TcpLine:
         return left_s <= wait_s
 
     def exchange(self, request: Request, permit: Permit = always) -> list[int]:
-        pdu = request.pdu()
-        self._transaction = self._transaction % 0xFFFF + 1
-        frame = HEADER.pack(self._transaction, 0, len(pdu) + 1, request.unit) + pdu
+        self._busy.wait_for(request.unit)
         try:
             self._connect()
         except OSError:
             self.close()
             raise BusError(NO_CONNECTION) from None
+        self._connection.admit(request, KEEP_S)
+        if (pause_s := self._quiet_since + self.bus.gap_s - self.clock.monotonic()) > 0:
+            self.clock.sleep(pause_s)
         if not permit():
             raise BusError(TOO_LATE)
         try:
-            words = request.answer(self._transact(frame, request.unit))
+            words = self._busy.answer(request, self._transact(request))
         except RefusedError as error:
             if error.silent:  # The gateway has given up, but the unit may yet answer.
                 self._await(request, bytes([request.unit]))
             raise
         except (OSError, BusError) as error:
-            self.close()
+            if self._transaction not in self._overdue:  # anything but plain silence
+                self.close()
             self._await(request, ANY_UNIT)
-            raise BusError(NO_CONNECTION if isinstance(error, OSError) else str(error)) from None
+            raise (BusError(NO_CONNECTION) if isinstance(error, OSError) else error) from None
+        finally:
+            self._quiet_since = self.clock.monotonic()
         if any(late.until > self.clock.monotonic() for late in self._alike(request)):
             self._await(request, ANY_UNIT)  # that may have been the late one, with this one to come
         return words
@@ -99,34 +111,57 @@ class TcpLine:
         self._awaited.append(Awaited(unit + start, length, until))
 
     def _connect(self) -> None:
-        with suppress(
-            OSError
-        ):  # Anything to read is a stray reply, or a goodbye to an idle client.
-            if not self.stream.receive(0.0):
+        # Anything else to read is a stray reply, or a goodbye to an idle client.
+        with suppress(OSError):
+            if not self._next_frame(deadline=0.0):
                 return
         self.close()
-        self.stream.open()
+        self._connection.open()
+        self._overdue.clear()
+        self._quiet_since = self.clock.monotonic()
 
-    def _transact(self, frame: bytes, unit: int) -> bytes:
-        """Send a frame, and return the PDU of its reply."""
-        self.stream.send(frame)
+    def _next_frame(self, deadline: float) -> bytes:
+        """Skip the late replies. Return what follows, as soon as that has a whole header."""
+        data = b""
+        while len(data := self._receive(data, HEADER.size, deadline)) >= HEADER.size:
+            transaction, protocol, length, _ = HEADER.unpack_from(data)
+            if transaction not in self._overdue or protocol or not 2 < length <= MAX_LENGTH:
+                break
+            if len(data := self._receive(data, size := HEADER.size + length - 1, deadline)) < size:
+                break
+            self._overdue.remove(transaction)
+            data = data[size:]
+        return data
+
+    def _transact(self, request: Request) -> bytes:
+        """Send a request, and return the PDU of its reply."""
+        pdu, unit = request.pdu(), request.unit
+        self._transaction = self._transaction % 0xFFFF + 1
+        if self._transaction in self._overdue:  # the numbers have gone round
+            self._overdue.remove(self._transaction)
+        self.stream.send(HEADER.pack(self._transaction, 0, len(pdu) + 1, unit) + pdu)
         sent = self.clock.monotonic()
         ahead = {other: until for other, until in self._silent.items() if other != unit}
         deadline = max([sent + self.bus.timeout_s, *ahead.values()])
-        data = self._receive(b"", HEADER.size, deadline)
+        data = self._next_frame(deadline)
         if len(data) < HEADER.size:
             # It has had the time for all that was ahead, so a dead gateway costs that only once.
             self._silent = {} if deadline > sent + self.bus.timeout_s else {unit: sent + QUEUE_S}
+            if not data:
+                self._overdue.append(self._transaction)
+                self._connection.unanswered(request, sent)
+                self._connection.reset_if_silent_since(sent - KEEP_S)
             raise BusError(NO_REPLY)
         self._silent = {}
         transaction, protocol, length, sender = HEADER.unpack_from(data)
-        if (transaction, protocol, sender) != (self._transaction, 0, unit):
+        if (transaction, protocol) != (self._transaction, 0) or not 2 < length <= MAX_LENGTH:
             raise BusError(WRONG_REPLY)
-        if not 2 < length <= MAX_LENGTH:
-            raise BusError(WRONG_REPLY)
+        if sender not in (unit, self.bus.reply_unit):
+            raise OtherUnitError(sender)
         data = self._receive(data, size := HEADER.size + length - 1, deadline)
         if len(data) < size:
             raise BusError(NO_REPLY)
+        self._connection.answered()
         if len(data) > size:
             self.close()
         if ahead and self.clock.monotonic() > sent + self.bus.timeout_s:

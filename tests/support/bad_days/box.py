@@ -11,6 +11,7 @@ import tomli_w
 from gasctl import InputError
 from gasctl.fieldbus.master import Lines
 from gasctl.fieldbus.rtu import RtuLine
+from gasctl.fieldbus.serial_server import SerialServerLine
 from gasctl.fieldbus.tcp import TcpLine
 from gasctl.record.image_file import ImageFile
 from gasctl.runtime.control.modes import ModeRefusedError
@@ -45,7 +46,7 @@ class Box:
         self.site, self.clock, self.folder = site, clock, folder
         self.disk = Disk(shed="", safe_due=False)
         self.wire = self.referee = self.updater = None
-        self.jobs, self.stopping, self.starts = [], False, 0
+        self.jobs, self.stopping, self.starts, self._writing = [], False, 0, False
         (folder / "board.toml").write_text(tomli_w.dumps(board_of(site)), encoding="utf-8")
 
     @property
@@ -66,7 +67,8 @@ class Box:
 
     def _line(self, bus):
         """Return the real line, with the referee told of each reading that it returns."""
-        line = (RtuLine if self.site.bus == "rtu" else TcpLine)(bus, self.wire, self.clock)
+        kind = {"rtu": RtuLine, "server": SerialServerLine}.get(self.site.bus, TcpLine)
+        line = kind(bus, self.wire, self.clock)
         exchange, ready, asked_s = line.exchange, line.ready, {}
 
         def noting_ready(request, wait_s):
@@ -75,11 +77,33 @@ class Box:
 
         def noting_exchange(request, permit):
             if words := exchange(request, permit):
-                self.referee.understood(request, words, asked_s[request])
+                self.referee.understood(request, words, asked_s[request], self._writing)
             return words
 
         line.ready, line.exchange = noting_ready, noting_exchange
         return line
+
+    def _lines(self):
+        """Return the real lines. A read that is a part of a write is told from a look."""
+        lines = Lines(self._line)
+        make = lines.master
+
+        def noting_master(board):
+            master = make(board)
+            write = master.write
+
+            def noting_write(*args):
+                before, self._writing = self._writing, True
+                try:
+                    return write(*args)
+                finally:
+                    self._writing = before
+
+            master.write = noting_write
+            return master
+
+        lines.master = noting_master
+        return lines
 
     def ask(self, mode):
         with suppress(ModeRefusedError):
@@ -112,7 +136,7 @@ class Box:
         self.wire.close()
         self.referee.new_wish()
         journal = Journal(state=self.disk, quiet=True)
-        self.updater = updater = Updater(self.pair(), Lines(self._line), journal, self.folder)
+        self.updater = updater = Updater(self.pair(), self._lines(), journal, self.folder)
         self.supervisor.master.now = self.clock.monotonic
         self.supervisor.modes.start(True, self.disk.shed, self.disk.safe_due)
         self.supervisor.outputs.wait_for_turn(self.clock.sleep, lambda: self.stopping)

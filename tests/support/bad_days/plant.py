@@ -3,9 +3,10 @@
 import math
 from collections import defaultdict
 
-from gasctl.fieldbus.request import ILLEGAL_ADDRESS, RefusedError
+from gasctl.fieldbus.request import BUSY, ILLEGAL_ADDRESS, RefusedError
 from gasctl_tools.bench.devices.plc import Plc, Program
 from gasctl_tools.bench.devices.registers import Registers
+from support.bad_days.story import CONTROL_WORD
 
 RIVAL_BEAT_S = 0.5
 
@@ -70,6 +71,13 @@ class Plant:
         device = self.registers.units["field", request.unit]
         if device.name == "plc" and self.has("exceptions"):
             raise RefusedError(ILLEGAL_ADDRESS)
+        if device.name == "plc" and self.site.busy_s:
+            if self.has("busy"):
+                raise RefusedError(BUSY)
+            self.until_s["busy"] = self.clock.time + self.site.busy_s
+        if self.site.layout == "bits":
+            words = self.registers.words[self.board.devices["plc"], "holding"]
+            words[CONTROL_WORD] = words[CONTROL_WORD] & 0xFF | int(self.clock.time) % 256 << 8
         if request.function == 4:  # the loops are open, and each moves to and fro
             high = ticket.tick[1] // 12 % 2
             self.put("level", 655.35 if self.has("bad sensor") else 70 if high else 30)
@@ -98,7 +106,7 @@ class Plant:
 
     def rival(self, until_s, beats=0):
         """Have a second master take the PLC as gasctl would, and hold the valve where it is."""
-        if not beats and (self.rival_since_s < math.inf or self.site.layout == "coils"):
+        if not beats and (self.rival_since_s < math.inf or self.site.layout in ("coils", "bits")):
             return  # two masters that toggle one bit cannot be told apart
         self.catch_up()
         if self.clock.time > until_s or self.has("PLC restarts"):

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from typing import NamedTuple
 
 from gasctl_tools.bench.devices.registers import TABLE_OF
-from support.bad_days.story import SAFE, STEP
+from support.bad_days.story import BITS, CONTROL_WORD, SAFE, STEP
 
 LONGEST_MOMENT_S = 4.0  # from a reading to the write that rests on it
 STALL_S = 2.0  # one so long is no part of that moment, unless the bus is slow
@@ -44,6 +44,7 @@ class Referee:
         self._moves_in_dark = set()
         self._ticks, self._in_moment = set(), False  # of the moves since the last scan
         self._followed = self._made_safe = self._held_open = False
+        self._word = -math.inf, 0  # when gasctl read the control word to write it back, and what
         self.new_wish()
 
     def breach(self, rule, what):
@@ -52,7 +53,27 @@ class Referee:
     def new_wish(self):
         self._confirmed, self._evidence = False, ""
 
+    def _is_control_word(self, request):
+        return self.site.layout == "bits" and (request.unit, request.address) == (1, CONTROL_WORD)
+
+    def _meant(self, request):
+        """Return what a request sets. Of a word, that is the bits that it does not hand back."""
+        if not (request.words and self._is_control_word(request)):
+            return self._values(request, request.words)
+        read_s, word = self._word
+        changed = ~request.words[0] if request.function == 22 else request.words[0] ^ word
+        if changed & 0xFFFF & ~sum(1 << bit for bit in BITS.values()):
+            self.breach("Other bits stay", f"gasctl writes {request}")
+        longest_s = 0.6 + (1 + self.site.retries) * (self.site.timeout_s + self.site.gap_s)
+        if request.function != 22 and (age_s := self.clock.time - read_s) > longest_s:
+            self.breach("Other bits stay", f"gasctl writes back a word that is {age_s:.1f} s old")
+        values = self._values(request, request.words)
+        return {name: value for name, value in values.items() if changed >> BITS[name] & 1}
+
     def _values(self, request, words):
+        if words and self._is_control_word(request):
+            kept = words[0] if request.function == 22 else 0
+            return {n: words[-1] >> bit & 1 for n, bit in BITS.items() if not kept >> bit & 1}
         keys = (
             (request.unit, TABLE_OF[request.function], request.address + k)
             for k in range(len(words))
@@ -95,7 +116,7 @@ class Referee:
 
     def sending(self, request):
         """Judge a request as it leaves gasctl."""
-        now, values = self.clock.time, self._values(request, request.words)
+        now, values = self.clock.time, self._meant(request)
         moves = {n: v for n, v in values.items() if n in self.actuators and v != SAFE[n]}
         if values and request.unit == 1 and self.plant.rival_since_s < now:
             first_beat = (
@@ -154,15 +175,19 @@ class Referee:
         if words:
             self._replies[request].append((self.clock.time, words))
 
-    def understood(self, request, words, asked_s):
+    def understood(self, request, words, asked_s, to_write_back=False):
         """Judge what gasctl takes for the answer to a request that it first sent at some time."""
         true = [
             at_s for at_s, reply in self._replies[request] if reply == words and at_s >= asked_s
         ]
+        if to_write_back:
+            self._word = max(true, default=self.clock.time), words[0]
         if not true and self.clock.time < self.box.started_s + 6 * self.site.timeout_s:
             return  # a late reply to the last process, of which this one cannot know
         if not true:
             self.breach("No wrong reading", f"gasctl takes {words} for the reply to {request}")
+        if to_write_back:
+            return
         values = self._values(request, words)
         if self.site.register == "write-only":
             values.pop("valve", None)
@@ -230,7 +255,8 @@ class Referee:
             kind == "optional unit off" or at_s > self.clock.time
             for at_s, kind, _ in self.day.incidents
         )
-        if self.day.mild and only_optional and not self.site.damage and modes.alarms.blocking():
+        calm = not self.site.damage and (self._followed or not self.site.deaf_s)
+        if self.day.mild and only_optional and calm and modes.alarms.blocking():
             self.breach("No needless loss", "a dead optional unit starves the PLC")
         if self.day.mild and modes.shed_cause:
             self.breach("No needless loss", f"control is shed: {modes.shed_cause}")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 STEP = 2.0
+AWKWARD = 10_000_000  # the first seed of the sites with serial servers, busy PLCs and control words
+CONTROL_WORD, BITS = 40, {"heartbeat": 0, "in_control": 3}  # its upper byte is the PLC's
 SAFE = {"valve": 0.0, "screw": 5.0}
 FRAME_FAULTS = ("lost request", "damaged request", "lost reply", "damaged reply", "late reply")
 
@@ -13,7 +15,9 @@ FRAME_FAULTS = ("lost request", "damaged request", "lost reply", "damaged reply"
 class Site:
     """The defaults are the plainest site, to which a failing one is shrunk."""
 
-    bus: str = "rtu"  # or "tcp", "gateway", or a "converter" that relabels late replies
+    bus: str = (
+        "rtu"  # or "tcp", "gateway", a serial "server", or a "converter" that relabels late replies
+    )
     period_s: float = 1.0
     timeout_s: float = 0.2
     retries: int = 1
@@ -27,19 +31,28 @@ class Site:
     plc_heartbeat: bool = False
     plc_following: bool = False
     enable: bool = False
-    layout: str = "adjacent"  # or the handshake "apart", or in "coils"
+    layout: str = "adjacent"  # or the handshake "apart", in "coils", or in "bits" of a word
+    mask_write: bool = False
     function: int = 16
     register: str = "plain"  # or with a "deadband", with "feedback", or "write-only" with that
     module: bool = False  # a second actuator, wired straight to an output module
     optional: bool = False  # a device that control can do without
     damage: float = 0.0  # the share of all frames
+    busy_s: float = 0.0  # the PLC gives exception 06 for so long after each answer
+    gap_s: float = 0.0
+    deaf_s: float = 0.0  # a new connection is ignored for so long
 
     @property
     def possible(self):
         """Where the register tells nothing, only the PLC's signals can tell of its latch."""
         told = self.plc_heartbeat and self.plc_following
         blind = self.latch and self.register == "write-only" and not told
-        return self.latency_s < self.timeout_s and not blind
+        paced = self.gap_s >= self.busy_s or (self.retries and self.timeout_s >= self.busy_s)
+        # The manual asks for these: a heartbeat that must read its word waits for late replies,
+        # and a serial server's connection is kept for six timeouts.
+        beats = self.layout != "bits" or self.mask_write or self.timeout_s <= 0.2
+        heard = self.bus != "server" or self.deaf_s <= min(self.retries, 5) * self.timeout_s
+        return self.latency_s < self.timeout_s and not blind and paced and beats and heard
 
 
 class Incident(NamedTuple):
@@ -99,6 +112,23 @@ def draw_site(dice):
     return site if site.possible else replace(site, plc_heartbeat=True, plc_following=True)
 
 
+def draw_awkward_site(dice):
+    while True:
+        site, kinds = draw_site(dice), dice.sample(["server", "busy", "bits", "deaf"], 2)
+        kinds = kinds[: dice.choice([1, 1, 2])]
+        if "server" in kinds:
+            site = replace(site, bus="server")
+        if "busy" in kinds and site.period_s >= 1:
+            site = replace(site, busy_s=0.1, gap_s=dice.choice([0.0, 0.1]))
+        if "bits" in kinds:
+            site = replace(site, layout="bits", mask_write=dice.random() < 0.4)
+        if "deaf" in kinds and site.bus != "rtu" and site.period_s >= 1 and site.timeout_s <= 0.5:
+            site = replace(site, deaf_s=1.0)
+        awkward = site.bus == "server" or site.busy_s or site.layout == "bits" or site.deaf_s
+        if awkward and site.possible:
+            return site
+
+
 def _span(dice):
     """A length of time, often near the PLC's watchdog."""
     return dice.choice([dice.uniform(0.05, 4), dice.uniform(4, 9), dice.uniform(5, 25)])
@@ -139,7 +169,7 @@ def _mild(dice, site, at_s):
 
 def draw_day(seed):
     dice = random.Random(seed)
-    site, mild = draw_site(dice), dice.random() < 0.2
+    site, mild = (draw_awkward_site if seed >= AWKWARD else draw_site)(dice), dice.random() < 0.2
     incidents, at_s = [], dice.uniform(3, 5) + 2 * site.period_s
     for _ in range(dice.randint(3, 5)):
         if mild:  # one at a time
@@ -161,14 +191,19 @@ def board_of(site):
         return {"device": device, "table": "holding", "address": address, "type": "uint16", **more}
 
     bus = {"port": "virtual", "baud": 115200} if site.bus == "rtu" else {"host": "virtual"}
+    bus |= {"framing": "rtu"} if site.bus == "server" else {}
+    bus |= {"gap_s": site.gap_s} if site.gap_s else {}
     devices = {"plc": {"unit": 1, "write_function": site.function}}
+    devices["plc"] |= {"mask_write": True} if site.mask_write else {}
     # The replies for the two sensors look alike.
     read = {"level": word(0, table="input", scale=0.01, bad=[65535])}
     read["temp"] = word(50, table="input", scale=0.01)
     write = {"valve": word(0, scale=0.01, safe=SAFE["valve"])}
     for k, name in enumerate(("heartbeat", "in_control")):
         coil = {"device": "plc", "table": "coil", "address": k}
-        write[name] = {"adjacent": word(1 + k), "apart": word(40 + k), "coils": coil}[site.layout]
+        bit = {"device": "plc", "address": CONTROL_WORD, "bit": BITS[name]}
+        places = {"adjacent": word(1 + k), "apart": word(40 + k), "coils": coil, "bits": bit}
+        write[name] = places[site.layout]
     if site.plc_heartbeat:
         read["plc.heartbeat"] = word(3)
     if site.plc_following:

@@ -45,6 +45,8 @@ def request_in(unit, pdu):
     function, address, count = struct.unpack_from(">BHH", pdu)
     if function in (5, 6):
         return Request(unit, function, address, 1, (int(count > 0) if function == 5 else count,))
+    if function == 22:
+        return Request(unit, function, address, 1, struct.unpack_from(">HH", pdu, 3))
     if function == 15:
         return Request(unit, function, address, count, tuple(pdu[6] >> k & 1 for k in range(count)))
     words = struct.unpack_from(f">{count}H", pdu, 6) if function == 16 else ()
@@ -57,7 +59,7 @@ def reply_to(request, pdu, serve):
     except RefusedError as error:
         return bytes([request.function | 0x80, error.code])
     if request.words:
-        return pdu[:5]
+        return pdu[: 7 if request.function == 22 else 5]
     if request.function in (1, 2):
         return bytes([request.function, 1, sum(bit << k for k, bit in enumerate(words))])
     return struct.pack(f">BB{len(words)}H", request.function, 2 * len(words), *words)
@@ -76,7 +78,8 @@ class Wire:
         )
         self.faults = []  # for the next requests: each a kind and a size
         self.stall_s = self.stall_in_send_s = self.out_until_s = 0.0
-        self._serial = site.bus == "rtu"
+        self._serial, self._socket = site.bus in ("rtu", "server"), site.bus != "rtu"
+        self._opened_s, self._held = 0.0, (None, 0.0)  # the kernel's: on which connection, until
         self._connection, self._connections = None, itertools.count()
         self._newest, self._arrived, self.free_s = b"", b"", 0.0
 
@@ -90,11 +93,15 @@ class Wire:
         self.clock.sleep(0.0)
         if self._connection is not None:
             return False
-        if not self._serial and self.clock.time < self.out_until_s:
+        if self._socket and self.clock.time < self.out_until_s:
             self.clock.sleep(self.site.timeout_s)
             raise ConnectionError
         self._connection, self._arrived = next(self._connections), b""
+        self._opened_s = self.clock.time
         return True
+
+    def undelivered(self):
+        return self._held[0] == self._connection and self.clock.time < self._held[1]
 
     def close(self):
         self._connection = None
@@ -123,11 +130,16 @@ class Wire:
             fault = kind if self.site.damage and self.dice.random() < self.site.damage else fault
         if fault in ("lost request", "damaged request"):
             return
+        if (
+            self.clock.time >= self.out_until_s
+            and self._opened_s > self.clock.time - self.site.deaf_s
+        ):
+            return
         arrive = partial(self._arrive, self._connection, head, pdu, request, ticket, fault, size)
         if self.clock.time >= self.out_until_s:
             arrive()
-        elif not self._serial:  # the kernel sends it again, unless the connection is reset
-            own = self._connection
+        elif self._socket:  # the kernel sends it again, unless the connection is reset
+            own, _ = self._held = self._connection, self.out_until_s
             self.clock.at(self.out_until_s, lambda: self._connection == own and arrive())
 
     def _arrive(self, connection, head, pdu, request, ticket, fault, size):
@@ -162,6 +174,10 @@ class Wire:
     def _answer(self, connection, head, fault, pdu):
         if self.site.bus == "converter":
             connection, head = self._connection, self._newest
+        if self.site.bus == "server" and self.clock.time < self.out_until_s:  # its kernel, too
+            own, again = self._connection, partial(self._answer, connection, head, fault, pdu)
+            if own is not None:
+                self.clock.at(self.out_until_s, lambda: self._connection == own and again())
         if fault == "lost reply" or self.clock.time < self.out_until_s:
             return
         if self._serial:

@@ -2,11 +2,19 @@ import json
 
 import pytest
 
+from gasctl.fieldbus.diagnosis import trials
 from support.rig import Rig
 from support.specs import RELEASED_PLC, edited, example
 from support.wire import device, serving
 
 BOARD = edited(example("two-by-two", "board.toml"), {"read/bed_temp/range": None, **RELEASED_PLC})
+
+
+@pytest.fixture(autouse=True)
+def short_trials(monkeypatch):
+    """What is silent here stays so, however long one waits."""
+    monkeypatch.setattr(trials, "LONG_PAUSE_S", 0.0)
+    monkeypatch.setattr(trials, "LONG_TIMEOUT_S", 0.0)
 
 
 @pytest.fixture

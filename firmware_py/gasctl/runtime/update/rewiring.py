@@ -21,7 +21,9 @@ def _wiring(point: Point | None, board: Board) -> object:
     assert isinstance(bus, SerialBus | TcpBus)
     host = bus.host if isinstance(bus, TcpBus) else ""
     codec = replace(point.codec, bad=(), ne43=False, plausible=(0.0, 0.0))
-    return host, bus.port, point.device.unit, point.table, point.address, codec, point.feedback
+    where = host, bus.port, point.device.unit, point.table, point.address
+    scale = _wiring(point.multiplier, board), point.multiplier_is_exponent
+    return *where, codec, *scale, point.feedback
 
 
 def _units(controller: Controller) -> dict[str, str]:

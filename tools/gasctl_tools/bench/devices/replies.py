@@ -9,7 +9,14 @@ from collections.abc import Callable
 from pymodbus.framer import FramerBase, FramerRTU
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
-from gasctl.fieldbus.request import BIT_FUNCTIONS, DEVICE_FAILURE, WRITES, RefusedError, Request
+from gasctl.fieldbus.request import (
+    BIT_FUNCTIONS,
+    DEVICE_FAILURE,
+    MASK_WRITE,
+    WRITES,
+    RefusedError,
+    Request,
+)
 
 UNHEARD = ("silent", "unplugged", "echo_alone")  # the request never arrives
 _RTU = FramerRTU(DecodePDU(True))
@@ -26,6 +33,9 @@ def build_pdu(kind: type[ModbusPDU], request: Request, words: tuple[int, ...]) -
 
 
 def request_of(pdu: ModbusPDU) -> Request:
+    if pdu.function_code == MASK_WRITE:
+        address, *masks = struct.unpack_from(">HHH", _RTU.buildFrame(pdu), 2)
+        return Request(pdu.dev_id, MASK_WRITE, address, 1, tuple(masks))
     words = (*pdu.registers, *map(int, pdu.bits)) if pdu.function_code in WRITES else ()
     return Request(pdu.dev_id, pdu.function_code, pdu.address, len(words) or pdu.count, words)
 
@@ -38,8 +48,11 @@ def carry_out(request: Request, fault: str, serve: Callable[[Request], list[int]
         words = serve(request)
     except RefusedError as error:
         return bytes([request.function | 0x80, error.code])
-    kind = DecodePDU.pdu_table[request.function][1]
-    pdu = _RTU.buildFrame(build_pdu(kind, request, request.words or tuple(words)))[1:-2]
+    if request.function == MASK_WRITE:
+        pdu = struct.pack(">BHHH", MASK_WRITE, request.address, *request.words)
+    else:
+        kind = DecodePDU.pdu_table[request.function][1]
+        pdu = _RTU.buildFrame(build_pdu(kind, request, request.words or tuple(words)))[1:-2]
     if fault == "wrong_function":
         return bytes([pdu[0] ^ 7]) + pdu[1:]
     if request.words and fault == "wrong_ack":

@@ -16,7 +16,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
-from gasctl.fieldbus.board import Bus
+from gasctl.fieldbus.board import Bus, TcpBus
 from gasctl_tools.bench.devices import replies
 from gasctl_tools.bench.devices.registers import Registers
 from gasctl_tools.bench.scenario.faults import Dice
@@ -59,7 +59,8 @@ class Slaves:
         def accept() -> None:
             connection, _ = listener.accept()
             connection.setblocking(False)
-            self._add(_Link(bus, connection.fileno(), FramerSocket(DecodePDU(True)), connection))
+            framer = FramerRTU if isinstance(bus, TcpBus) and bus.framing == "rtu" else FramerSocket
+            self._add(_Link(bus, connection.fileno(), framer(DecodePDU(True)), connection))
 
         self._selector.register(listener, selectors.EVENT_READ, accept)
 

@@ -72,7 +72,8 @@ class Scenario:
 
     def protocols(self) -> str:
         buses = board_from(self.board).buses.values() if self.board else ()
-        kinds = sorted({"TCP" if isinstance(bus, TcpBus) else "RTU" for bus in buses})
+        names = {"tcp": "TCP", "rtu": "RTU over TCP"}
+        kinds = sorted({names[bus.framing] if isinstance(bus, TcpBus) else "RTU" for bus in buses})
         return "Modbus " + " and ".join(kinds or ["RTU"])
 
     def controller(self) -> gasctl.Controller:

@@ -1,0 +1,1 @@
+"""Finds out, by reading only, why a device does not answer. Only `check` imports this."""
