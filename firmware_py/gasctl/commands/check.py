@@ -18,6 +18,7 @@ from gasctl.fieldbus.hints import hints, is_unheard, nonsense
 from gasctl.fieldbus.master import Master, Poll, connected
 from gasctl.fieldbus.reader import read_board
 from gasctl.fieldbus.rtu import RtuLine, wire_s
+from gasctl.fieldbus.tcp import TcpLine
 
 
 def _written_name(board: Board, name: str) -> str:
@@ -75,8 +76,11 @@ def _causes(
 
         master.lines[bus.name].close()  # the trials need the port, or the only connection
         found = diagnose(bus, [point for point in points if point.device in unheard])
-    proven = dict.fromkeys(sentence for sentences in found.values() for sentence in sentences)
-    return [*proven, *hints(bus, points, readings, found)]
+    proven = [sentence for sentences in found.values() for sentence in sentences]
+    line = master.lines[bus.name]
+    if not unheard and isinstance(line, RtuLine | TcpLine) and line.busy.met:
+        proven.append(f"a device was busy, and needed a retry. Raise gap_s in [bus.{bus.name}].")
+    return [*dict.fromkeys(proven), *hints(bus, points, readings, found)]
 
 
 def _rows(points: Mapping[str, Point], readings: Mapping[str, Reading]) -> Iterator[list[str]]:

@@ -78,6 +78,7 @@ class BusyUnits:
         self._pause_s = min(BUSY_PAUSE_S, timeout_s)  # so it costs no more than a lost frame
         self._clock = clock
         self._until: dict[int, float] = {}
+        self.met = False  # some unit has been busy
 
     def wait_for(self, unit: int) -> None:
         if unit in self._until:
@@ -89,5 +90,6 @@ class BusyUnits:
             return request.answer(reply)
         except RefusedError as error:
             if error.code == BUSY:
+                self.met = True
                 self._until[request.unit] = self._clock.monotonic() + self._pause_s
             raise

@@ -88,7 +88,7 @@ class RtuLine:
         self._now = clock.monotonic
         self._quiet_since = self._now()  # what the line did before is unknown
         self._awaited: list[Awaited] = []
-        self._busy = BusyUnits(bus.timeout_s, clock)
+        self.busy = BusyUnits(bus.timeout_s, clock)
 
     def close(self) -> None:
         self.stream.close()
@@ -114,7 +114,7 @@ class RtuLine:
         return True
 
     def exchange(self, request: Request, permit: Permit = always) -> list[int]:
-        self._busy.wait_for(request.unit)
+        self.busy.wait_for(request.unit)
         try:
             self._prepare(request)
             if not permit():
@@ -123,7 +123,7 @@ class RtuLine:
         except OSError:
             self.close()
             raise BusError(self.lost) from None
-        return self._busy.answer(request, reply[1:-2])
+        return self.busy.answer(request, reply[1:-2])
 
     def _prepare(self, request: Request) -> None:
         """Have the stream open and quiet."""

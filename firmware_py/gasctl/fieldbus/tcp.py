@@ -47,7 +47,7 @@ class TcpLine:
         self.stream = stream
         self.clock = clock
         self._connection = Connection(stream, clock)
-        self._busy = BusyUnits(bus.timeout_s, clock)
+        self.busy = BusyUnits(bus.timeout_s, clock)
         self._quiet_since = clock.monotonic()
         self._transaction = 0
         self._overdue: deque[int] = deque(maxlen=64)  # unanswered transactions of this connection
@@ -77,7 +77,7 @@ class TcpLine:
         return left_s <= wait_s
 
     def exchange(self, request: Request, permit: Permit = always) -> list[int]:
-        self._busy.wait_for(request.unit)
+        self.busy.wait_for(request.unit)
         try:
             self._connect()
         except OSError:
@@ -89,7 +89,7 @@ class TcpLine:
         if not permit():
             raise BusError(TOO_LATE)
         try:
-            words = self._busy.answer(request, self._transact(request))
+            words = self.busy.answer(request, self._transact(request))
         except RefusedError as error:
             if error.silent:  # The gateway has given up, but the unit may yet answer.
                 self._await(request, bytes([request.unit]))

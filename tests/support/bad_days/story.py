@@ -47,9 +47,10 @@ class Site:
         """Where the register tells nothing, only the PLC's signals can tell of its latch."""
         told = self.plc_heartbeat and self.plc_following
         blind = self.latch and self.register == "write-only" and not told
-        paced = self.gap_s >= self.busy_s or (self.retries and self.timeout_s >= self.busy_s)
-        # The manual asks for these: a heartbeat that must read its word waits for late replies,
-        # and a serial server's connection is kept for six timeouts.
+        # The manual asks for these: retries alone are too slow for many requests, a heartbeat that
+        # must read its word waits for late replies, and a serial server is given six timeouts.
+        retried = self.retries and self.timeout_s >= self.busy_s and self.function == 16
+        paced = self.gap_s >= self.busy_s or retried
         beats = self.layout != "bits" or self.mask_write or self.timeout_s <= 0.2
         heard = self.bus != "server" or self.deaf_s <= min(self.retries, 5) * self.timeout_s
         return self.latency_s < self.timeout_s and not blind and paced and beats and heard

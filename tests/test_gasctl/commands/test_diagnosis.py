@@ -71,6 +71,12 @@ def test_a_busy_device_gets_a_gap(check):
     assert (bool(re.search(r"Set gap_s = 0\.\d+ in", output)), "max_reg" in output) == (True, False)
 
 
+def test_a_device_that_is_busy_until_the_retry_gets_a_word_too(check):
+    with Awkward(busy_s=0.2) as device:
+        status, output = check(device, device.tables(range(0, 200, 50), timeout_s=30))
+    assert (status, "Raise gap_s in [bus.b]" in output) == (0, len(device.requests) > 4)
+
+
 def test_a_deaf_device_gets_retries_that_outlast_it(check):
     with Awkward(deaf_s=1.0) as device:
         output = check(device, device.tables(timeout_s=0.3, retries=0))[1]

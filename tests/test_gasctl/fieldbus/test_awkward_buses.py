@@ -10,11 +10,15 @@ from serial import serialposix
 
 from gasctl import InputError
 from gasctl.config import Place
+from gasctl.fieldbus import tcp
 from gasctl.fieldbus.board import TcpBus
 from gasctl.fieldbus.connection import SocketStream
 from gasctl.fieldbus.master import connected
+from gasctl_tools import examples
 from support import wire
 from support.awkward import Awkward
+from support.bench import bench, failures
+from support.machine import ROOT
 from support.rig import Rig, board_of, until
 
 OUT = {"out": {"address": 7, "type": "uint16"}}
@@ -79,6 +83,33 @@ def test_a_late_reply_on_a_kept_connection_is_not_taken_for_another_requests(kin
             master.spares_silent = False
             assert values(master) == ["no reply", 1050, 1051]
     assert device.accepted == 1
+
+
+@on_sockets
+def test_a_read_that_the_kernel_still_holds_resets_the_connection(kind, monkeypatch):
+    monkeypatch.setattr(SocketStream, "undelivered", lambda _: True)
+    with Awkward(kind, ignores=[True]) as device:
+        tables = device.tables(timeout_s=0.2, retries=0)
+        with connected(board_of(tables)) as master:
+            assert values(master) == ["no reply"]
+            assert until(lambda: device.resets) == 1
+
+
+@on_sockets
+def test_a_connection_that_stays_silent_is_given_up(kind, monkeypatch):
+    monkeypatch.setattr(tcp, "KEEP_S", 0.3)
+    with Awkward(kind, units=()) as device:
+        tables = device.tables(timeout_s=0.05, retries=10)
+        with connected(board_of(tables)) as master:
+            assert values(master) == ["no reply"]
+            until(lambda: device.accepted > 1)
+
+
+def test_the_gasifier_runs_through_a_serial_server(tmp_path):
+    examples.copy_out("gasifier", tmp_path)
+    board = ROOT / "board_configs/gasifier-serial-server.toml"
+    _, result, _ = bench("hil", tmp_path / "burnout.toml", tmp_path, "--board", board)
+    assert failures(result) == []
 
 
 def test_the_kernel_tells_of_bytes_that_have_not_arrived():

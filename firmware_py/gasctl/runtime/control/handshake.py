@@ -194,6 +194,8 @@ class Handshake:
                 break
             if failure and failure != TOO_LATE:
                 return failure
+        else:  # On a bus so slow that no claim goes out in time, auto must not look healthy.
+            return TOO_LATE if self.in_auto and state.stage is Stage.STANDING_BY else ""
         return ""
 
     def write(self, reports: Mapping[str, float], done: set[str]) -> dict[str, str]:

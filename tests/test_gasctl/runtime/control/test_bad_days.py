@@ -5,6 +5,9 @@ import math
 import pytest
 
 from gasctl.fieldbus import plan, presence, tcp
+from gasctl.fieldbus.connection import Connection
+from gasctl.fieldbus.line import BusyUnits
+from gasctl.fieldbus.master import Master
 from gasctl.fieldbus.presence import Presence
 from gasctl.runtime.control import handover, heartbeat
 from gasctl.runtime.control.actuators import Actuator, Actuators
@@ -15,7 +18,7 @@ from gasctl.runtime.control.scheduler import RealTime
 from gasctl_tools.bench.devices import plc
 from support.bad_days import plant
 from support.bad_days.search import breach_on, shrunk, story_of
-from support.bad_days.story import Day, Incident, Site, draw_day
+from support.bad_days.story import AWKWARD, Day, Incident, Site, draw_day
 
 BATCH = 50
 HARD_DAYS = [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005532, 5000478]
@@ -32,6 +35,22 @@ HARD_DAYS += [5007142, 6008260, 7000208, 7002710]
 def test_no_rule_is_breached(first):
     stories = [story for seed in range(first, first + BATCH) if (story := story_of(seed))]
     assert not stories, "\n".join(stories)
+
+
+def test_no_rule_is_breached_on_awkward_sites():
+    days = [draw_day(AWKWARD + seed) for seed in range(60)]
+    assert not [story_of(day.seed) for day in days if breach_on(day)]
+    sites = [day.site for day in days]
+    assert {site.mask_write for site in sites if site.layout == "bits"} == {False, True}
+    assert {site.gap_s for site in sites if site.busy_s} == {0, 0.1}
+    assert any(site.bus == "server" for site in sites)
+    assert any(site.deaf_s for site in sites)
+
+
+def test_a_bus_too_slow_for_the_claim_does_not_stay_in_auto_without_an_alarm():
+    site = Site(period_s=5, function=6, busy_s=0.1)
+    day = Day(0, site, (Incident(0, "lost reply", 0),), 100, mild=True)
+    assert "control is shed: valve: its move is held back" in breach_on(day)
 
 
 @pytest.mark.parametrize("seed", HARD_DAYS)
@@ -141,6 +160,28 @@ def test_the_search_fails_without(fix, monkeypatch):
     found = next(((day.seed, breach) for day in days if (breach := breach_on(day))), None)
     print(f"{fix}: {found}")
     assert found
+
+
+def trusts_an_old_word(self, group, read=Master._read_word):
+    return read(self, group)[0], lambda: True
+
+
+# Each with a seed on which the search finds it missing.
+AWKWARD_UNDONE = {
+    "the reset of a connection": (201, Connection, "unanswered", lambda *_: None),
+    "retries on one connection": (15, Connection, "unanswered", lambda s, *_: s.stream.close()),
+    "no write to a deaf device": (56, Connection, "admit", lambda *_: None),
+    "the pause for a busy device": (69, BusyUnits, "wait_for", lambda *_: None),
+    "the age of a word": (1297, Master, "_read_word", trusts_an_old_word),
+}
+
+
+@pytest.mark.parametrize("fix", AWKWARD_UNDONE)
+def test_a_day_on_an_awkward_site_fails_without(fix, monkeypatch):
+    seed, *undone = AWKWARD_UNDONE[fix]
+    assert breach_on(day := draw_day(AWKWARD + seed)) == ""
+    monkeypatch.setattr(*undone)
+    assert breach_on(day)
 
 
 def test_a_failure_shrinks_to_a_short_story(monkeypatch):
