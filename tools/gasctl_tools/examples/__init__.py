@@ -46,7 +46,7 @@ EXAMPLES = {
     "gasifier": Example(
         "dual fluidized bed, MPC II: a two-hour horizon",
         "gasifier-plc",
-        ("raspberry-pi", "industrial-pc", "gasifier-slave"),
+        ("raspberry-pi", "industrial-pc", "gasifier-serial-server", "gasifier-slave"),
     ),
     "gasifier-auto": Example("the same with no weights: the designer tunes it", "gasifier-plc"),
     "gasifier-comparison": Example(
