@@ -85,10 +85,10 @@ def test_replay_compares_the_estimates_of_another_image(save, tmp_path, command,
 
 @pytest.mark.long
 def test_run_writes_the_estimates_and_the_page_shows_them(save, tmp_path):
-    quick = {"period_s": 0.05, "block/bed/warm_up_s": 0.05}
+    quick = {"period_s": 0.05, "block/bed/warm_up_s": 0.05, "block/bed/start_c": 25}
     image = save("soft.gci", image_of(edited(example("downdraft"), quick)))
     with Rig(example("downdraft", "board.toml"), tmp_path) as rig:
-        rig.put(bed_temp=200, biomass_flow=0, air_flow=18)
+        rig.put(bed_temp=25, biomass_flow=0, air_flow=18)
         with (
             running(image, rig) as box,
             serving(box.state) as panel,
