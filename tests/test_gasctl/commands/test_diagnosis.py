@@ -54,7 +54,7 @@ def test_a_slow_device_gets_a_longer_timeout_and_no_word_on_wiring(check, kind):
 @pytest.mark.parametrize(("kind", "too_many"), [("serial", 0), ("tcp", 4)])
 def test_the_size_of_a_small_buffer_is_found(check, kind, too_many):
     with Awkward(kind, most=28, too_many=too_many) as device:
-        output = check(device, device.tables(range(30), timeout_s=0.3))[1]
+        output = check(device, device.tables(range(0, 31, 5), timeout_s=0.3))[1]
     assert "Set max_registers = 28 in [device.d]" in output
 
 

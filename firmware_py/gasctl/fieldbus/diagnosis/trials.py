@@ -181,7 +181,8 @@ class Trials:
             if not (group := next(failing, None)):
                 return None
             most = self._longest(line, plan.read_request(group))
-        if not any(point.address <= group[0].address + most < point.end for point in group):
+        wired = {at - group[0].address for p in group for at in range(p.address, p.end)}
+        if most not in wired and wired >= set(range(most)):  # it stops at the first gap
             gapless = replace(self.device, max_gap=0)
             if _serves(paused, self._poll(gapless)):
                 return gapless, "does not serve a read across a gap", "max_gap = 0"
