@@ -52,6 +52,7 @@ fuzz: $(VENV)/.tools build/sanitized/.built
 bad-days: $(VENV)/.tools
 	PYTHONPATH=tests $(BIN)/python -m support.bad_days --seed $(SEED) --days $(DAYS)
 	PYTHONPATH=tests $(BIN)/python -m support.polled_days --seed $(SEED)
+	PYTHONPATH=tests $(BIN)/python -m support.bad_days --awkward --days 1000
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .

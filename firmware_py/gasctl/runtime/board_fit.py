@@ -14,6 +14,7 @@ from gasctl.runtime.control.alarms import bridge_s
 from gasctl.runtime.control.sensor_checks import spike_s
 
 LONGEST_TIMEOUT_S = 3.0  # with the second between two beats, this is a silence
+LONGEST_BIT_TIMEOUT_S = 0.2
 
 
 def _check_actuator(point: Point, controller: Controller) -> None:
@@ -91,6 +92,15 @@ def warnings_of(controller: Controller, board: Board) -> Iterator[str]:
         yield f"{board.place.file}: {name} is not wired. Enter it with `gasctl set {name} VALUE`."
     if controller.named(ACTUATOR) and builtins.HEARTBEAT not in board.writes:
         yield f"{board.place.file}: without a heartbeat, a PLC cannot tell that gasctl has died."
+    beat = board.writes.get(builtins.HEARTBEAT)
+    if beat and beat.codec.mask and not beat.device.mask_write:
+        bus = board.buses[beat.device.bus]
+        if bus.timeout_s > LONGEST_BIT_TIMEOUT_S:
+            yield (
+                f"{bus.place.file}: {bus.place.key}.timeout_s: after one lost reply, the word that "
+                "holds the heartbeat cannot be read for five timeouts, so the PLC may take over. "
+                f"Use {LONGEST_BIT_TIMEOUT_S:g} or less, or mask_write."
+            )
     for bus in board.buses.values() if builtins.HEARTBEAT in board.writes else ():
         if bus.timeout_s > LONGEST_TIMEOUT_S:
             yield (
