@@ -11,9 +11,9 @@ from gasctl.core.signals import ACTUATOR
 from gasctl.fieldbus.board import Device, Point
 from gasctl.fieldbus.codec import GOOD, Reading
 from gasctl.fieldbus.master import Poll
-from gasctl.fieldbus.writer import Writer
 from gasctl.runtime.control.alarms import BRIDGE_PERIODS, Fault, bridge_s
 from gasctl.runtime.control.handover import SCAN_S
+from gasctl.runtime.control.writer import Writer
 
 READ_BACK = "/register"
 # Shares of the input's range.

@@ -11,7 +11,6 @@ from gasctl.fieldbus.codec import GOOD, Reading
 from gasctl.fieldbus.master import Poll
 from gasctl.fieldbus.plan import Group, write_groups
 from gasctl.fieldbus.request import TOO_LATE, is_refusal
-from gasctl.fieldbus.writer import Writer
 from gasctl.runtime.builtins import (
     FROM_PLC,
     HANDSHAKE,
@@ -24,6 +23,7 @@ from gasctl.runtime.control.actuators import Actuators
 from gasctl.runtime.control.alarms import Fault, bridge_s
 from gasctl.runtime.control.handover import ANOTHER_BEATS, ANSWER_S, HandOver, Seen, Stage
 from gasctl.runtime.control.heartbeat import Heartbeat
+from gasctl.runtime.control.writer import Writer
 
 MOST_STEPS = 6  # look, beat, look, claim, look, and one to spare
 

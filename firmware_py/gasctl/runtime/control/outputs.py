@@ -8,13 +8,13 @@ from collections.abc import Callable, Collection, Mapping
 from gasctl.core.controller import Controller
 from gasctl.fieldbus.master import Master, Poll
 from gasctl.fieldbus.request import TOO_LATE
-from gasctl.fieldbus.writer import Writer
 from gasctl.runtime.builtins import ENABLE, HANDSHAKE, HEARTBEAT, IN_CONTROL
 from gasctl.runtime.control.actuators import Actuators
 from gasctl.runtime.control.alarms import Fault, bridge_s
 from gasctl.runtime.control.handover import SCAN_S, WATCHDOG_S, Stage
 from gasctl.runtime.control.handshake import Handshake
 from gasctl.runtime.control.modes import Mode, Modes
+from gasctl.runtime.control.writer import Writer
 
 ROUNDS = 4  # in a row that write nothing, because their look had grown too old
 WATCH_STEP_S = 0.13  # out of step with any usual period, or a toggling heartbeat could look still

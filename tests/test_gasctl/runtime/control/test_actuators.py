@@ -6,8 +6,8 @@ import pytest
 
 from gasctl.fieldbus.codec import GOOD, Reading
 from gasctl.fieldbus.master import Master
-from gasctl.fieldbus.writer import Writer
 from gasctl.runtime.control.actuators import Actuator
+from gasctl.runtime.control.writer import Writer
 from support.rig import board_of
 from support.specs import controller_of, example
 
