@@ -7,9 +7,9 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,15 @@ if TYPE_CHECKING:
 USUAL_SPEED, MAX_SPEED = 25, 1000
 
 
+@contextmanager
+def _progress(headline: str, total: int, unit: str) -> Iterator[Callable[[], object]]:
+    from tqdm import tqdm
+
+    print(headline, flush=True)
+    with tqdm(total=total, unit=unit, disable=None, leave=False, delay=0.5) as bar:
+        yield bar.update
+
+
 def _bench(
     scenario_file: Path,
     folder: Path,
@@ -31,17 +40,8 @@ def _bench(
     board: Path | None = None,
     state: Path | None = None,
 ) -> int:
-    from tqdm import tqdm
-
     from gasctl_tools.bench.results import report
-    from gasctl_tools.bench.runners import hil, sim
-    from gasctl_tools.bench.runners.study import (
-        Outcome,
-        judge,
-        judge_reruns,
-        read_study,
-        run_repeats,
-    )
+    from gasctl_tools.bench.runners.study import read_study, run_study
 
     started = time.monotonic()
     study = read_study(scenario_file, board)
@@ -53,29 +53,7 @@ def _bench(
             Place(str(state)).refuse(
                 "the bench must not mix with another run's state", "Give --state a new folder."
             )
-    progress = partial(tqdm, disable=None, leave=False, delay=0.5)
-    outcomes = []
-    for scenario in study.scenarios:
-        link = f"over {scenario.protocols()}" if over_modbus else "without the wire"
-        title = scenario.title + (f", {scenario.label}" if scenario.name else "")
-        print(f"{title}: {len(scenario.times)} ticks {link}", flush=True)
-        with progress(total=len(scenario.times), unit="tick") as bar:
-            if over_modbus:
-                world = hil.run_over_modbus(scenario, bar.update, state and state / scenario.name)
-            else:
-                world = sim.simulate(scenario, bar.update)
-        outcomes.append(Outcome(world, link, judge(world)))
-    if repeat := study.repeat:
-        runs = len(repeat.draws) * len(outcomes)
-        print(f"With model errors: {runs} runs without the wire", flush=True)
-        # They are compared with a run like them, as `sim` only imitates a bus fault.
-        usual = [sim.simulate(o.world.scenario) if over_modbus else o.world for o in outcomes]
-        with progress(total=runs, unit="run") as bar:
-            reruns = run_repeats(study, usual, bar.update)
-        outcomes = [
-            replace(outcome, verdicts=[*outcome.verdicts, judge_reruns(own, repeat)], reruns=own)
-            for outcome, own in zip(outcomes, reruns, strict=True)
-        ]
+    outcomes = run_study(study, over_modbus, state, _progress)
     write_files(report.report_files(study, outcomes, folder))
     status = _announce(outcomes, started)
     print(f"Report: {(folder / report.REPORT).absolute()}")

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gasctl.config import Table
 from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.runners.world import World
 from gasctl_tools.bench.scenario.expectation import Verdict
@@ -18,6 +20,9 @@ from gasctl_tools.bench.scoring.deviation import Courses, bands, courses, deviat
 from gasctl_tools.bench.scoring.scores import Scores, score
 from gasctl_tools.plants.interface import Values
 from gasctl_tools.workers import on_all_cores
+
+# Given a headline, a count and its unit, it yields what to call as each one is done.
+Progress = Callable[[str, int, str], AbstractContextManager[Callable[[], object]]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,10 @@ class Outcome:
 
 
 def read_study(path: Path, other_board: Path | None = None) -> Study:
-    root = read_root(path)
+    return study_from(read_root(path), other_board)
+
+
+def study_from(root: Table, other_board: Path | None = None) -> Study:
     scenarios = read_scenarios(root, other_board)
     scored = any(key in root for key in ("controllers", "score", "repeat"))
     return Study(
@@ -114,3 +122,36 @@ def judge_reruns(reruns: Sequence[Rerun], repeat: Repeat) -> Verdict:
         found += f", first run {failed[0][0]}: {failed[0][1][0]}"
     expected = f"at most {repeat.may_fail} of {len(reruns)} runs fail"
     return Verdict("All holds with model errors", len(failed) <= repeat.may_fail, expected, found)
+
+
+def run_study(
+    study: Study,
+    over_modbus: bool = False,
+    state: Path | None = None,
+    progress: Progress = lambda *_: nullcontext(tuple),
+) -> list[Outcome]:
+    """Run and judge each controller, and then its repeats."""
+    outcomes = []
+    for scenario in study.scenarios:
+        link = f"over {scenario.protocols()}" if over_modbus else "without the wire"
+        title = scenario.title + (f", {scenario.label}" if scenario.name else "")
+        ticks = len(scenario.times)
+        with progress(f"{title}: {ticks} ticks {link}", ticks, "tick") as on_tick:
+            if over_modbus:
+                from gasctl_tools.bench.runners.hil import run_over_modbus
+
+                world = run_over_modbus(scenario, on_tick, state and state / scenario.name)
+            else:
+                world = simulate(scenario, on_tick)
+        outcomes.append(Outcome(world, link, judge(world)))
+    if not (repeat := study.repeat):
+        return outcomes
+    runs = len(repeat.draws) * len(outcomes)
+    with progress(f"With model errors: {runs} runs without the wire", runs, "run") as on_done:
+        # They are compared with a run like them, as `sim` only imitates a bus fault.
+        usual = [simulate(o.world.scenario) if over_modbus else o.world for o in outcomes]
+        reruns = run_repeats(study, usual, on_done)
+    return [
+        replace(outcome, verdicts=[*outcome.verdicts, judge_reruns(own, repeat)], reruns=own)
+        for outcome, own in zip(outcomes, reruns, strict=True)
+    ]
