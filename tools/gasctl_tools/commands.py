@@ -13,9 +13,9 @@ from gasctl.config import Place
 from gasctl.files import check_writable, write_files
 from gasctl_tools import examples
 from gasctl_tools.bench import command as bench_command
-from gasctl_tools.fit.gp import command as map_command
-from gasctl_tools.fit.greybox import command as calibrate_command
-from gasctl_tools.fit.linear import command as identify_command
+from gasctl_tools.fitting.gp import command as map_command
+from gasctl_tools.fitting.greybox import command as calibrate_command
+from gasctl_tools.fitting.linear import command as identify_command
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

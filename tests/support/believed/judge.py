@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from gasctl import InputError
-from gasctl_tools.fit.linear.plant import identify
+from gasctl_tools.fitting.linear.plant import identify
 from support.believed.draw import draw
 from support.believed.paths import as_written, polynomials, respond
 from test_gasctl_tools.logs.made import log_from

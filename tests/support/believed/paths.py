@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 from scipy import linalg, signal
 
-from gasctl_tools.fit.linear.controller.spec_text import pair_lines
+from gasctl_tools.fitting.linear.controller.spec_text import pair_lines
 
 
 def listed(pair):

@@ -6,7 +6,7 @@ import io
 import numpy as np
 from scipy import signal
 
-from gasctl_tools.fit.linear.plant import identify
+from gasctl_tools.fitting.linear.plant import identify
 from support.believed.paths import as_written, respond
 from test_gasctl_tools.logs.made import PUBLIC, log_from
 

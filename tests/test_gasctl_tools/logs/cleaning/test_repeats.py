@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from test_gasctl_tools.fit.linear.plants import respond, steps
+from test_gasctl_tools.fitting.linear.plants import respond, steps
 from test_gasctl_tools.logs.made import csv_of
 
 RANDOM, TIME = np.random.default_rng(0), np.arange(900)

@@ -1,0 +1,115 @@
+"""`gasctl identify`. It imports what it needs only when it is called."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gasctl.config import Place
+from gasctl.files import write_files
+from gasctl_tools.fitting.linear.known import FACTS, knowledge
+from gasctl_tools.fitting.terminal import add_fit_arguments, read_and_tell, tell_written
+from gasctl_tools.reporting.own_files import report_beside
+
+if TYPE_CHECKING:
+    from gasctl.commands.parsers import Commands
+    from gasctl_tools.fitting.linear.model import Identified
+
+
+def _check_targets(logs: list[Path], spec: Path, pid: Path | None, force: bool) -> Path:
+    """Refuse to lose a file, and return where the report goes."""
+    if pid and pid.resolve() == spec.resolve():
+        Place(str(pid)).refuse("-o and --pid name the same file", "Give each its own.")
+    return report_beside([spec, pid] if pid else [spec], logs, "identify", force)
+
+
+def _show(found: Identified) -> None:
+    from gasctl_tools.fitting.linear.wording import summary
+    from gasctl_tools.reporting.writing import percent
+
+    for note in found.notes[len(found.log.notes) :]:
+        print(f"Note: {note}")
+    for output, fit in found.fits.items():
+        scores = map(percent, (fit.held_out_score, fit.score))
+        print("{}: scores {} on held-out data, {} on all".format(output, *scores))
+        for name, pair in fit.pairs.items() if fit.usable else ():
+            print(f"  {name}: {summary(pair, fit.order)}")
+    if (pairing := found.pairing) and len(pairing.inputs) > 1:
+        for row, (output, name) in zip(pairing.relative_gains, pairing.loops.items(), strict=True):
+            print(f"Pair {output} with {name}: relative gain {row[pairing.inputs.index(name)]:.2f}")
+    sys.stdout.flush()
+    for warning in found.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _pid_spec(found: Identified, spec: str) -> str | None:
+    from gasctl_tools.fitting.linear.controller.pid_spec import propose_loops
+
+    if (proposal := propose_loops(found, spec)) is None:
+        print(
+            "FAIL: No PI loops are robust together on this model, so --pid was not written. "
+            "Try fewer outputs.",
+            file=sys.stderr,
+        )
+        return None
+    for (output, item), tuning in proposal[0].items():
+        print(
+            f"PI loop from {output.name} to {item.name}: "
+            f"gain {tuning.gain:.4g}, integral time {tuning.integral_s:.4g} s"
+        )
+    return proposal[1]
+
+
+def _identify(args: argparse.Namespace) -> int:
+    # Before numpy loads: the outputs share the cores, and its threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from gasctl_tools.fitting.linear.controller.proposal import propose
+    from gasctl_tools.fitting.linear.controller.variance import with_minimum_variance
+    from gasctl_tools.fitting.linear.pairing import flaw
+    from gasctl_tools.fitting.linear.plant import identify
+    from gasctl_tools.fitting.linear.report import report
+
+    page = _check_targets(args.log, args.output, args.pid, args.force)
+    drives = [*args.inputs, *args.disturbances]
+    log = read_and_tell(args, others=True)
+    found = identify(log, len(args.disturbances), knowledge(args.pair, log, drives, args.outputs))
+    found, spec = propose(with_minimum_variance(found) if args.minimum_variance else found)
+    _show(found)
+    loops = _pid_spec(found, spec) if spec and args.pid else None
+    failed = [name for name, fit in found.fits.items() if flaw(fit, found.inputs)]
+    passed = spec is not None and not failed
+    if spec is None:
+        verdict = "This log gives no model to control with, so no spec was written."
+    elif failed:
+        verdict = (
+            f"This log gives no model to control {', '.join(failed)}. The spec holds the rest."
+        )
+    else:
+        verdict = "Every output has a model." + " Read the warnings." * bool(found.warnings)
+    _check_targets(args.log, args.output, args.pid, args.force)  # the fit may have taken a while
+    specs = {path: text.encode() for path, text in ((args.output, spec), (args.pid, loops)) if text}
+    write_files({page: report(found, verdict, passed), **specs})
+    if not passed:
+        print(f"FAIL: {verdict}", file=sys.stderr)
+    print(f"Report: {page.absolute()}")
+    for written in specs:
+        tell_written(written)
+    return 0 if passed and (loops or not args.pid) else 1
+
+
+def register(commands: Commands) -> None:
+    """Add `identify` to the `gasctl` command."""
+    parser = commands.add_parser("identify", help="fit a model to a log, and write a spec")
+    add_fit_arguments(parser, one_output=False)
+    about = f"what you know of a pair, with commas between: {', '.join(FACTS)}; may be repeated"
+    names = ("OUTPUT", "INPUT", "FACTS")
+    parser.add_argument("--pair", nargs=3, action="append", default=[], metavar=names, help=about)
+    about = "also write a spec of PI loops, as a yardstick"
+    parser.add_argument("--pid", type=Path, metavar="SPEC", help=about)
+    about = "let spare inputs rest where the model is surest"
+    parser.add_argument("--minimum-variance", action="store_true", help=about)
+    parser.add_argument("--force", action="store_true", help="replace a spec that was edited")
+    parser.set_defaults(action=_identify)
