@@ -5,10 +5,13 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +19,7 @@ import numpy as np
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 MOST_THREADS = 4
-MOST_FORKS = 4  # each soon has pages of its own
+MOST_WORKERS = 32
 
 _functions: list[Callable[..., Any]] = []  # in a worker, the one that it calls
 
@@ -27,43 +30,71 @@ def _call(*arguments: object) -> Any:  # noqa: ANN401
 
 def _begin(function: Callable[..., Any], lifeline: Connection, callers_end: Connection) -> None:
     """Nothing is ever sent, so the line is readable only once the caller has let go, or died."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     _functions.append(function)
     callers_end.close()
 
     def watch() -> None:
-        wait([lifeline])
+        with suppress(OSError):
+            wait([lifeline])
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def cores() -> int:
+    """Return how many this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def forks() -> bool:
+    """Say whether workers are forked. They then start at once; a spawned one takes a second."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    return sys.platform == "linux" and hasattr(os, "fork") and chosen != "spawn"
+
+
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Keep Ctrl-C from them while they load, and keep them from running the caller's script."""
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        if not forks():
+            stack.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
+            sys.modules["__main__"] = ModuleType("__main__")
+        yield
 
 
 def on_all_cores(
     function: Callable[..., Result],
     calls: Sequence[Sequence[Any]],
     on_done: Callable[[], object] = tuple,
-    forked: bool = False,
+    most: int = MOST_WORKERS,
 ) -> list[Result]:
     """Return the result for each list of arguments, in their order.
 
-    Forked workers share the caller's memory, so the function may be a closure over large arrays.
+    Each worker gets the function once, so give it large data that all calls share as a `partial`.
     """
-    context = (
-        multiprocessing.get_context("fork") if forked else multiprocessing.get_context("spawn")
-    )
+    count = min(cores(), most, len(calls))
+    if count < 2 or multiprocessing.current_process().daemon:  # which may have no children
+        results = []
+        for arguments in calls:
+            results.append(function(*arguments))
+            on_done()
+        return results
+    context = multiprocessing.get_context("fork" if forks() else "spawn")
     theirs, ours = context.Pipe(duplex=False)
-    count = min(len(os.sched_getaffinity(0)), MOST_FORKS if forked else len(calls), len(calls))
     with (
         theirs,
         ours,
         ProcessPoolExecutor(count, context, _begin, (function, theirs, ours)) as pool,
     ):
         try:
-            # The workers inherit the mask, so Ctrl-C reaches this process alone.
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            try:
+            with _starting_workers():
                 futures = [pool.submit(_call, *arguments) for arguments in calls]
-            finally:
-                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             for future in as_completed(futures):
                 future.result()
                 on_done()
@@ -85,5 +116,5 @@ def on_threads(
         with np.errstate(**errors):
             return job(item)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(cores(), MOST_THREADS)) as pool:
         return list(pool.map(quietly, items))

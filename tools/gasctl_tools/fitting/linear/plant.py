@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from gasctl import InputError
 from gasctl_tools.fitting.linear.fit import fit_output
@@ -18,6 +19,7 @@ from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.workers import on_all_cores
 
 WORTH_CORES = 20_000  # samples of all inputs
+MOST_WORKERS = 4  # each needs as much memory as one fit
 Knowledge = Mapping[str, Mapping[int, Known]]  # by output and drive
 
 
@@ -35,13 +37,9 @@ def _fit_live(log: Log, output: Column, known: Knowledge) -> tuple[Column, Outpu
 
 
 def _fit_all(log: Log, known: Knowledge) -> list[tuple[Column, OutputFit]]:
-    def fit(k: int) -> tuple[Column, OutputFit]:
-        return _fit_live(log, log.outputs[k], known)
-
-    count = len(log.outputs)
-    if count > 1 and len(log.inputs) * log.samples >= WORTH_CORES:
-        return on_all_cores(fit, [(k,) for k in range(count)], forked=True)
-    return [fit(k) for k in range(count)]
+    most = MOST_WORKERS if len(log.inputs) * log.samples >= WORTH_CORES else 1
+    calls = [(output,) for output in log.outputs]
+    return on_all_cores(partial(_fit_live, log, known=known), calls, most=most)
 
 
 def identify(log: Log, disturbances: int = 0, known: Knowledge | None = None) -> Identified:
