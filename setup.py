@@ -1,6 +1,7 @@
 """Compiles each core module that has a .pxd. Without a C compiler the plain files run."""
 
 import re
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -13,6 +14,12 @@ MODULES = [types.relative_to("cext").with_suffix("") for types in TYPES]
 SOURCES = {".".join(module.parts): f"firmware_py/{module.as_posix()}.py" for module in MODULES}
 # Cython's own helpers, once for all modules.
 SHARED = "gasctl.core._cyutility"
+# A fused multiply-add or a reordered sum would give other bits than the interpreters do.
+# MSVC has no flag against fusing, so the source says it.
+FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=off", "-g0"]
+MSVC_FLAGS = ["/O2", "/fp:precise"]
+UNFUSED = "#ifdef _MSC_VER\n#pragma fp_contract(off)\n#endif\n"
+STRIP = ["-Wl,-x"] if sys.platform == "darwin" else ["-s"]
 
 Path("build/cython").mkdir(parents=True, exist_ok=True)
 extensions = cythonize(
@@ -20,9 +27,6 @@ extensions = cythonize(
         Extension(
             name,
             [source],
-            # A fused multiply-add would give other bits than the interpreters do.
-            extra_compile_args=["-O3", "-ffp-contract=off", "-g0"],
-            extra_link_args=["-s"],
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             py_limited_api=True,
             depends=[str(path) for path in TYPES],
@@ -63,6 +67,7 @@ for source in (Path(name) for extension in extensions for name in extension.sour
     uncloned -= set(HOT.findall(code))
     code = HOT.sub(lambda found: CLONES + found[0], code)
     code = code.replace(UNCHECKED, f"{UNCHECKED} if (!inspect) return -1;")
+    code = code.replace("\n", f"\n{UNFUSED}", 1)  # Cython knows its own files by their first line
     source.write_text(code, encoding="utf-8")
 if uncloned:
     raise SystemExit(f"No AVX2 copy is made of {sorted(uncloned)}. Update HOT_LOOPS in setup.py.")
@@ -72,7 +77,11 @@ class BuildAllOrNone(build_ext):
     """Compiled modules call into each other, so a part of them is of no use."""
 
     def build_extensions(self) -> None:
-        self.parallel = True
+        msvc = self.compiler.compiler_type == "msvc"
+        self.parallel = not msvc  # threads would race to set MSVC up
+        for extension in self.extensions:
+            extension.extra_compile_args = MSVC_FLAGS if msvc else FLAGS
+            extension.extra_link_args = [] if msvc else STRIP
         try:
             super().build_extensions()
         except (CCompilerError, ExecError, PlatformError) as error:

@@ -4,20 +4,41 @@ from __future__ import annotations
 
 import errno
 import os
+import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from gasctl.core.errors import InputError
 
+NOT_ON_WINDOWS = r'(?i)[<>:"|?*]|^(con|prn|aux|nul|com[1-9]|lpt[1-9])(\.|$)'
+
 
 def _refusal(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written: {error.strerror}. Choose another place.")
+    held = sys.platform == "win32" and isinstance(error, PermissionError) and os.path.isfile(path)
+    remedy = "Close the program that has it open, or choose" if held else "Choose"
+    return InputError(f"{path}: cannot be written: {error.strerror}. {remedy} another place.")
+
+
+def _check_on_windows(path: Path) -> None:
+    """Windows keeps some names for devices, and replaces no file that a spreadsheet has open."""
+    for part in path.absolute().parts[1:]:
+        if re.search(NOT_ON_WINDOWS, part):
+            raise InputError(f"{path}: Windows does not allow the name '{part}'. Choose another.")
+    try:
+        if path.is_file():
+            path.open("r+b").close()
+    except OSError as error:
+        raise _refusal(path, error) from None
 
 
 def check_writable(path: Path) -> None:
     """Refuse a file that could not be written, before the work that would fill it."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if sys.platform == "win32":
+        _check_on_windows(path)
+    # On a drive that is not there, no parent exists.
+    folder = next((parent for parent in path.absolute().parents if parent.exists()), path)
     problems = (
         (path.is_dir(), errno.EISDIR),
         (path.exists() and not path.is_file(), errno.EEXIST),

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
-import shlex
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gasctl.commands.layout import columns
+from gasctl.commands.layout import columns, shell_word
 from gasctl.config import Place
 from gasctl.files import check_writable, write_files
 from gasctl_tools import examples
@@ -31,7 +31,7 @@ def _init(args: argparse.Namespace) -> int:
     folder = args.folder or Path(args.example)
     for path in examples.copy_out(args.example, folder):
         print(f"wrote {path}")
-    scenario, results = (shlex.quote(str(folder / name)) for name in ("scenario.toml", "results"))
+    scenario, results = (shell_word(folder / name) for name in ("scenario.toml", "results"))
     print(f"Try it: gasctl sim {scenario} -o {results}")
     return 0
 
@@ -94,7 +94,7 @@ def _inspect(args: argparse.Namespace) -> int:
         return timing.inspect(args)
     image = read_image(args.image)
     if args.spec:
-        print(image.spec_text(), end="")
+        sys.stdout.buffer.write(image.spec_text().encode())  # TOML is UTF-8, whatever the console
         return 0
     _check_review(args, args.image)
     print(summarise(image), end="")

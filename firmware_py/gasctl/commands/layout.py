@@ -1,13 +1,24 @@
-"""Numbers and tables for a terminal."""
+"""Numbers, tables and paths for a terminal."""
 
 from __future__ import annotations
 
 import math
+import re
+import sys
 from collections.abc import Iterable, Sequence
 
 
 def figure(value: float | None, absent: str = "-") -> str:
     return absent if value is None or not math.isfinite(value) else f"{value:.6g}"
+
+
+def shell_word(path: object) -> str:
+    """Return a path as it is typed in a command. Single quotes mean nothing to cmd.exe."""
+    import shlex
+
+    if sys.platform != "win32":
+        return shlex.quote(str(path))
+    return str(path) if re.fullmatch(r"[\w\\/:.+-]+", str(path)) else f'"{path}"'
 
 
 def columns(rows: Iterable[Sequence[str]], indent: str = "") -> str:

@@ -6,8 +6,9 @@ import argparse
 import importlib
 import math
 import os
+import sys
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -18,6 +19,28 @@ if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
 
 USUAL_STATE = "gasctl-state"
+# What marks the Linux that a box needs, and what a command that runs the controller needs besides.
+BOX_NEEDS = (
+    *("os.O_PATH", "os.sched_getaffinity", "os.fork", "os.nice", "os.geteuid", "os.fchmod"),
+    *("time.CLOCK_BOOTTIME", "socket.AF_UNIX", "socket.SO_PEERCRED", "pwd.getpwuid"),
+)
+RUN_NEEDS = ("fcntl.flock", "termios.tcgetattr", "signal.SIGHUP")
+NEEDS = {"run": RUN_NEEDS, "activate": RUN_NEEDS[:2], "rollback": RUN_NEEDS[:2]}
+ANYWHERE = ("export", "replay")
+
+
+def can_be_box(*more: str) -> bool:
+    """Say whether this computer has what a box needs, and these names of the standard library."""
+    names = (name.split(".") for name in (*BOX_NEEDS, *more))
+    try:
+        return sys.platform == "linux" and all(hasattr(__import__(m), name) for m, name in names)
+    except ImportError:
+        return False
+
+
+def require_box(command: str, *more: str, instead: str = "use it on the box") -> None:
+    if not can_be_box(*more):
+        raise InputError(f"`{command}` needs Linux, so {instead}.")
 
 
 def _whole(least: int) -> Callable[[str], int]:
@@ -37,7 +60,11 @@ def seconds(text: str) -> float:
 
 def _moment(text: str) -> float:
     try:
-        return datetime.fromisoformat(text).timestamp()
+        moment = datetime.fromisoformat(text)
+        try:
+            return moment.timestamp()
+        except OSError:  # Windows has no local time up to 1970, and no record is that old
+            return moment.replace(tzinfo=UTC).timestamp()
     except (ValueError, OverflowError):
         raise argparse.ArgumentTypeError(f"'{text}' is not like 2030-01-31T14:00") from None
 
@@ -67,11 +94,15 @@ def register(commands: Commands) -> None:
     def with_state(
         name: str, job: str, action: Callable[[argparse.Namespace], int]
     ) -> argparse.ArgumentParser:
+        def on_the_box(args: argparse.Namespace) -> int:
+            require_box(name, *NEEDS.get(name, ()))
+            return action(args)
+
         parser = commands.add_parser(name, help=job, description=job)
         usual = Path(os.environ.get("GASCTL_STATE") or USUAL_STATE)
         about = "the folder with the record, settings and socket; by default %(default)s"
         parser.add_argument("--state", type=Path, default=usual, metavar="DIR", help=about)
-        parser.set_defaults(action=action)
+        parser.set_defaults(action=action if name in ANYWHERE else on_the_box)
         return parser
 
     check = commands.add_parser("check", help="poll a board once, and write nothing")

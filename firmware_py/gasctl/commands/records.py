@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import errno
+import os
 import sys
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -17,8 +19,18 @@ from gasctl.record.reader import Record, opened
 from gasctl.record.replay import Comparison, confirm
 
 
+def _print(rows: Iterable[Sequence[float | str]]) -> None:
+    try:
+        sys.stdout.buffer.writelines(formats.csv_lines(rows))
+    except OSError as error:  # EINVAL is how Windows says that the reader has gone
+        raise (BrokenPipeError() if error.errno == errno.EINVAL else error) from None
+
+
 def _save(path: Path, rows: Iterable[Sequence[float | str]]) -> None:
-    if path.suffix in (".toml", ".gci", ".json") or ".sqlite" in path.name:
+    lower = path.parent / path.name.lower()  # the same file on Windows and macOS
+    same = os.path.exists(path) and os.path.exists(lower) and path.samefile(lower)
+    known = lower if same else path
+    if known.suffix in (".toml", ".gci", ".json") or ".sqlite" in known.name:
         Place(str(path)).refuse("-o names one of gasctl's own files", "Call it NAME.csv.")
     write_files({path: formats.csv_lines(rows)})
     print(f"wrote {path}")
@@ -27,7 +39,7 @@ def _save(path: Path, rows: Iterable[Sequence[float | str]]) -> None:
 def export(args: argparse.Namespace) -> int:
     if args.since >= args.until:
         Place("--since").refuse("it is not before --until", "Swap the two.")
-    with opened(args.state) as record:
+    with opened(args.state, may_copy=True) as record:
         window = (args.since, args.until)
         if not next(record.events(window) if args.events else record.ticks(window), None):
             print(
@@ -38,7 +50,7 @@ def export(args: argparse.Namespace) -> int:
         if args.output:
             _save(args.output, rows)
         else:
-            sys.stdout.buffer.writelines(formats.csv_lines(rows))
+            _print(rows)
     return 0
 
 
@@ -61,7 +73,7 @@ def _compare(record: Record, image: Path, output: Path | None) -> int:
 def replay(args: argparse.Namespace) -> int:
     if args.output and not args.image:
         Place("-o").refuse("only another image has moves to write", "Add --image, or use export.")
-    with opened(args.state) as record:
+    with opened(args.state, may_copy=True) as record:
         if args.image:
             return _compare(record, args.image, args.output)
         result = confirm(record)

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-import fcntl
 import math
 import socket
 import struct
-import termios
+import sys
 
 from gasctl.fieldbus.board import TcpBus
 from gasctl.fieldbus.line import Clock, Socket
 from gasctl.fieldbus.request import NO_REPLY, BusError, Request
 
+try:
+    import fcntl
+    from termios import TIOCOUTQ
+
+    SEES_QUEUE = sys.platform == "linux"
+except ImportError:
+    SEES_QUEUE = False
+
 # With this, closing resets the connection. Otherwise the kernel would keep a request that met a
-# pulled cable, and deliver that stale move when the cable is back.
+# pulled cable, and deliver that stale move when the cable is back. Windows takes the first
+# four bytes as two shorts, which say the same.
 NO_LINGER = struct.pack("ii", 1, 0)
 
 
@@ -63,10 +71,11 @@ class SocketStream:
         return data
 
     def undelivered(self) -> bool:
-        if self._socket is None:
+        # Away from Linux there is only `check`, which sends no move that could arrive late.
+        if self._socket is None or not SEES_QUEUE:
             return False
         try:
-            return any(fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
+            return any(fcntl.ioctl(self._socket, TIOCOUTQ, bytes(4)))
         except OSError:  # a kernel that cannot tell
             return True
 

@@ -8,10 +8,10 @@ import struct
 import zlib
 from bisect import bisect_left
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from gasctl.config import Place
@@ -21,6 +21,7 @@ from gasctl.record import schema
 from gasctl.record.schema import Event
 
 PAGE_ROWS = 500  # One long query would keep the writer's log from being folded in.
+CANNOT_WRITE = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 
 
 @dataclass(frozen=True)
@@ -149,8 +150,33 @@ class Record:
         return self._database.execute(query, [first, last, run.id]).fetchall()
 
 
+def read_only_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so a Windows share goes into its path."""
+    uri = path.as_uri()
+    return (uri if uri.startswith("file:///") else uri.replace("//", "////", 1)) + "?mode=ro"
+
+
+def _connected(path: Path, stack: ExitStack, may_copy: bool) -> sqlite3.Connection:
+    """Even to read, SQLite makes files beside a record. Where it cannot, a copy is read."""
+    uri = read_only_uri(path.absolute())
+    database = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
+    try:
+        database.execute("PRAGMA user_version").fetchall()
+    except sqlite3.OperationalError as error:
+        if not may_copy or error.sqlite_errorcode & 0xFF not in CANNOT_WRITE:
+            raise
+        import shutil
+        import tempfile
+
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gasctl-record-")))
+        for part in filter(Path.exists, (path, Path(f"{path}-wal"))):
+            shutil.copyfile(part, folder / part.name)
+        return _connected(folder / path.name, stack, may_copy=False)
+    return database
+
+
 @contextmanager
-def opened(folder: Path) -> Iterator[Record]:
+def opened(folder: Path, may_copy: bool = False) -> Iterator[Record]:
     """Yield the record of a state folder, and turn any damage in it into a refusal."""
     path = folder / schema.FILE
     place = Place(str(path))
@@ -158,7 +184,8 @@ def opened(folder: Path) -> Iterator[Record]:
     try:
         if not path.is_file():
             place.refuse(*missing)
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        with ExitStack() as stack:
+            database = _connected(path, stack, may_copy)
             if not schema.has_tables(database, path):
                 place.refuse(*missing)
             yield Record(database, path)

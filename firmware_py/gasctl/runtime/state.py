@@ -8,7 +8,6 @@ the safe values have been written. `last-auto.json` lets a restart resume auto.
 
 from __future__ import annotations
 
-import fcntl
 import json
 import os
 import threading
@@ -87,6 +86,8 @@ def read_announced(folder: Path) -> tuple[Announced, ...]:
 
 def try_lock(folder: Path, name: str = LOCK) -> int | None:
     """Return a descriptor that holds a lock of the state folder, or None if another holds it."""
+    import fcntl  # only now, since `sim` needs this module on Windows too
+
     try:
         folder.mkdir(mode=0o770, parents=True, exist_ok=True)
         descriptor = os.open(folder / name, os.O_RDONLY | os.O_CREAT, 0o660)

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gasctl.commands.parsers import RUN_NEEDS, can_be_box, require_box
 from gasctl.config import Place
 from gasctl.files import check_writable, write_files
 from gasctl_tools import examples
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from gasctl_tools.bench.runners.study import Outcome
 
 USUAL_SPEED, MAX_SPEED = 25, 1000
+WIRE_NEEDS = (*RUN_NEEDS, "os.openpty", "tty.setraw")
+USE_SIM = "use `gasctl sim` on this computer"
 
 
 @contextmanager
@@ -40,6 +43,8 @@ def _bench(
     board: Path | None = None,
     state: Path | None = None,
 ) -> int:
+    if over_modbus:
+        require_box("hil", *WIRE_NEEDS, instead=USE_SIM)
     from gasctl_tools.bench.results import report
     from gasctl_tools.bench.runners.study import read_study, run_study
 
@@ -61,6 +66,7 @@ def _bench(
 
 
 def _plant(args: argparse.Namespace) -> int:
+    require_box("plant", *WIRE_NEEDS, instead=USE_SIM)
     from gasctl_tools.bench.results import report
     from gasctl_tools.bench.runners.live import serve_live
     from gasctl_tools.bench.runners.study import Outcome, Study, judge
@@ -94,6 +100,7 @@ def _announce(outcomes: Sequence[Outcome], started: float) -> int:
 
 
 def _live_demo(args: argparse.Namespace) -> int:
+    require_box("demo --live", *WIRE_NEEDS, instead="leave out --live on this computer")
     speed = USUAL_SPEED if args.speed is None else args.speed
     if args.output:
         Place("-o").refuse("the live demo writes no report", "Leave out -o or --live.")
@@ -113,9 +120,11 @@ def _demo(args: argparse.Namespace) -> int:
         if getattr(args, option) is not None:
             Place(f"--{option}").refuse("this is for the live demo", "Add --live.")
     output = args.output or Path("gasctl-demo")
+    if not (over_modbus := can_be_box(*WIRE_NEEDS)):
+        print("The demo over Modbus needs Linux, so this one runs as `gasctl sim` does.")
     with tempfile.TemporaryDirectory(prefix="gasctl-demo-") as folder:
         examples.copy_out("gasifier", Path(folder))
-        status = _bench(Path(folder, "scenario.toml"), output, over_modbus=True)
+        status = _bench(Path(folder, "scenario.toml"), output, over_modbus)
     print("To get its spec, board and scenario: gasctl init gasifier DIR")
     return status
 

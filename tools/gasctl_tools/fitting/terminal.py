@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gasctl.commands.layout import shell_word
 from gasctl_tools.logs.options import add_log_arguments, add_logs, column_list, log_options
 
 if TYPE_CHECKING:
@@ -42,5 +42,5 @@ def read_and_tell(args: Namespace, others: bool = False) -> Log:
 
 
 def tell_written(spec: Path) -> None:
-    source, image = (shlex.quote(str(path)) for path in (spec, spec.with_suffix(".gci")))
+    source, image = (shell_word(path) for path in (spec, spec.with_suffix(".gci")))
     print(f"wrote {source}. Check its limits, then: gasctl design {source} -o {image}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import os
 import select
 import socket
 import time
@@ -32,6 +31,15 @@ class _Client:
     heard: bytes = b""
 
 
+def _readable(descriptors: list[int]) -> set[int]:
+    if not hasattr(select, "poll"):  # Windows
+        return set(select.select(descriptors, [], [], WAIT_S)[0])
+    poll = select.poll()
+    for descriptor in descriptors:
+        poll.register(descriptor, select.POLLIN)
+    return {descriptor for descriptor, _ in poll.poll(1000 * WAIT_S)}
+
+
 class TcpListener:
     """In one turn, each connection gets at most one answer, so none can starve another.
 
@@ -57,7 +65,7 @@ class TcpListener:
             self._socket = socket.create_server((bus.host, bus.port), family=family)
         except OSError as error:
             key, remedy = REMEDIES.get(code := error.errno or 0, OTHER_REMEDY)
-            cause = os.strerror(code) if code > 0 else error
+            cause = str(error.strerror).partition(" (while")[0] if code > 0 else error
             (bus.place / key).refuse(
                 f"cannot listen on {bus.host}, port {bus.port}: {cause}", remedy
             )
@@ -113,10 +121,7 @@ class TcpListener:
     def turn(self) -> None:
         """Wait a moment for connections and requests, and serve those."""
         assert self._socket is not None
-        poll = select.poll()
-        for descriptor in (*self._clients, self._socket.fileno()):
-            poll.register(descriptor, select.POLLIN)
-        ready = {descriptor for descriptor, _ in poll.poll(1000 * WAIT_S)}
+        ready = _readable([*self._clients, self._socket.fileno()])
         for descriptor in ready & self._clients.keys():
             try:
                 self._serve(self._clients[descriptor])
