@@ -24,7 +24,7 @@ def seed_images() -> Iterator[tuple[str, bytes]]:
         data.decode(): f"{example}-{file.removesuffix('.toml')}"
         for example in examples.EXAMPLES
         for file, data in examples.files_of(example).items()
-        if b"\n[block." in data
+        if b"\n[block." in data and b"plant = { file" not in data  # a text alone runs no plant file
     }
     for text, name in specs.items():
         yield name, (image := design(parse_spec(text, name)))

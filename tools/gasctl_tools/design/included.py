@@ -16,6 +16,7 @@ from gasctl.core.controller import MAX_BLOCKS
 from gasctl.core.errors import InputError
 from gasctl.core.mpc.selftest import MAX_POINTS
 from gasctl_tools.design.fields import FORMAT
+from gasctl_tools.design.mpc.reading.plant_files import with_linear_models
 from gasctl_tools.plants.dfb.parameters import with_file
 
 # `file = "..."`, with the dotted keys that may stand before it.
@@ -40,6 +41,7 @@ def _rewritten(text: str, added: Mapping[str, object], wanted: dict[str, Any]) -
 def self_contained(text: str, file: str) -> str:
     """Return a spec's text with values in place of each `file`, which counts from the spec's.
 
+    A plant file is run, and its linear model is added. So this is not for the text of an image.
     A text that is no spec comes back as it is, for the spec's reader to refuse.
     """
     try:
@@ -52,7 +54,7 @@ def self_contained(text: str, file: str) -> str:
     for table in tables:
         if "file" in table:
             text = _included(text, root, table)
-    return text
+    return with_linear_models(text, file)
 
 
 def _included(text: str, root: Table, parameters: Table) -> str:

@@ -63,6 +63,7 @@ EXAMPLES = {
     ),
     "gasifier-mpc1": Example("the same with MPC I: a short horizon, calm and slow", "gasifier-plc"),
     "gasifier-mpc3": Example("the same with MPC III: constant circulation", "gasifier-plc"),
+    "kiln": Example("a drum dryer as a Python file: the start for your own equations", "kiln-plc"),
     "metc-matrix": Example("the METC gasifier's nine outputs under MPC", "metc-matrix-plc"),
     "metc-mgas": Example("designed on its simulation, run on its measured fits", "metc-mgas-plc"),
     "metc-pressure": Example("its pressure: split range, letdown, cascade", "metc-pressure-plc"),

@@ -38,6 +38,7 @@ from gasctl_tools.bench.trace import TIME, TRUE
 from gasctl_tools.design.spec import Spec
 from gasctl_tools.plants import PLANTS
 from gasctl_tools.plants.interface import Plant, PlantError, Values
+from gasctl_tools.plants.own import load_plant
 
 FORMAT = 1
 MAX_CELLS = 30_000_000  # ticks times signals, of all controllers
@@ -94,12 +95,20 @@ def settle(plant: Plant, conditions: Conditions, start: Values) -> None:
     plant.settle(conditions.parameters, {**delivered, **conditions.disturbances})
 
 
-def _plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
-    table.only("name", "spec", "start", *CONDITION_KEYS)
+def _chosen_plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
+    if "file" in table:
+        for key in (key for key in ("name", "spec") if key in table):
+            table.refuse(key, "there is also a file", "Remove one of the two.")
+        measured = [name for entry in entries for name in entry.controller.named(DISTURBANCE)]
+        return load_plant(table.file("file"), [*measured, *table.table("disturbances")])
     name = table.choice("name", ["model", *PLANTS], "model")
     if name != "model" and "spec" in table:
         table.refuse("spec", f"the plant '{name}' has its own equations", "Remove name or spec.")
-    plant = read_model_plant(table, entries[0].spec) if name == "model" else PLANTS[name]()
+    return read_model_plant(table, entries[0].spec) if name == "model" else PLANTS[name]()
+
+
+def _plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
+    plant = _chosen_plant(table.only("name", "spec", "file", "start", *CONDITION_KEYS), entries)
     for entry in entries:
         needs = (
             ((ACTUATOR,), [*plant.actuators]),
@@ -110,7 +119,7 @@ def _plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
             for signal in entry.controller.named(*roles):
                 if signal not in known:
                     cause = f"this plant lacks the spec's signal '{signal}'{whose}"
-                    key = "spec" if "spec" in table else "name"
+                    key = next((key for key in ("spec", "file") if key in table), "name")
                     table.refuse(key, cause, nearest(signal, known))
     return plant
 
@@ -178,7 +187,11 @@ def _plc(root: Table, entries: Sequence[ControllerEntry], plant: Plant) -> Progr
 
 
 def read_root(path: Path) -> Table:
-    root = config.parse(config.read_text(path), str(path), "scenario", FORMAT)
+    return parse_root(config.read_text(path), str(path))
+
+
+def parse_root(text: str, file: str) -> Table:
+    root = config.parse(text, file, "scenario", FORMAT)
     parts = ("controllers", "plant", "plc", "event", "fault", "expect", "score", "repeat")
     return root.only("format", "title", "spec", "board", "duration_s", "seed", *parts)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from gasctl.config import Table
-from gasctl_tools.design.models import named, state_space, step_response, transfer
+from gasctl_tools.design.models import linearised, named, state_space, step_response, transfer
 from gasctl_tools.design.models.linear import Frame, Model
 
 KINDS: dict[str, Callable[[Table, Frame], Model]] = {
@@ -25,4 +25,6 @@ def read_model(block: Table, frame: Frame) -> Model:
             "the block has more than one model" if given else "the block has no model",
             f"Give exactly one of the tables {', '.join(KINDS)}.",
         )
+    if given == ["plant"] and "file" in block.table("plant"):
+        return linearised.read(block, frame)
     return KINDS[given[0]](block.table(given[0]), frame)

@@ -33,7 +33,7 @@ def _jacobian(function: Callable[[list[float]], Sequence[float]], point: Matrix)
 
 def _equations(table: Table, drives: Iterable[str], outputs: Mapping[str, bool]) -> Equations:
     """Read the plant's name and parameters. `outputs` says of each whether it is measured."""
-    table.only("name", "parameters")
+    table.only("name", "file", "parameters")
     equations = EQUATIONS[table.choice("name", EQUATIONS)](table.table("parameters"))
     # A dotted name is a signal of another block, which only limits and ratios use.
     needs = [(name, [*equations.drives]) for name in drives if "." not in name]
@@ -60,32 +60,55 @@ def _rates(equations: Equations, drives: Iterable[str]) -> Callable[[list[float]
     )
 
 
-def resting_at(
-    point: Table, drives: Values, widths: Values, output: str
-) -> tuple[dict[str, float], list[float]]:
-    """Return the inputs and the state with which an output rests at a schedule's point.
+def walk(
+    function: Callable[[Matrix], Matrix],
+    jacobian: Callable[[Matrix], Matrix],
+    start: Matrix,
+    free: Matrix,
+    goal: float,
+) -> Matrix | None:
+    """Return the states and drives with which an output rests at a goal.
 
-    Newton's method walks there from the nominal rest, with the least change of the inputs in
-    shares of their `widths`. So it also finds a rest that the plant would not keep by itself.
+    `function` gives the rates and then that output. Newton's method walks from the rest `start`,
+    with the least change of the drives in shares of `free`. So it also finds a rest that the
+    plant would not keep by itself.
     """
-    table = point.table("plant")
-    equations = _equations(table, drives, {output: False})
-    n, i, rates = len(equations.states), equations.states.index(output), _rates(equations, drives)
-    found = doubles([*_rest(table, equations, drives), *drives.values()])
-    free, goal = doubles([widths.get(name, 0.0) for name in drives]), point.number("at")
+    found, n = start.copy(), len(start) - len(free)
     with suppress(PlantError, ArithmeticError, ValueError), np.errstate(all="ignore"):
-        for value in [*np.linspace(found[i], goal, STRIDES), *[goal] * POLISHES]:
-            slopes = np.vstack([_jacobian(rates, found), np.eye(len(found))[i]])
-            lacks = np.append(np.negative(rates(found.tolist())), value - found[i])
-            rows = 1 / (np.abs(slopes[:, :n]) @ np.maximum(np.abs(found[:n]), 1e-9))
+        for value in [*np.linspace(function(found)[n], goal, STRIDES), *[goal] * POLISHES]:
+            slopes, lacks = jacobian(found), np.append(np.zeros(n), value) - function(found)
+            sizes = np.abs(slopes[:, :n]) @ np.maximum(np.abs(found[:n]), 1e-9)
+            sizes = np.where(sizes, sizes, np.abs(slopes[:, n:]) @ free)  # an integrator's rate
+            rows = 1 / np.where(sizes, sizes, 1.0)
             of_states, of_drives = np.hsplit(slopes * rows[:, None], [n])
             across = linalg.null_space(of_states.T).T  # what no change of the state can mend
             moved = free * (np.linalg.pinv(across @ of_drives * free) @ across @ (rows * lacks))
             step = np.append(np.linalg.lstsq(of_states, rows * lacks - of_drives @ moved)[0], moved)
             found += step
-        if np.all(np.abs(step) <= 1e-7 * np.maximum(np.abs(found), 1e-3)):
-            return dict(zip(drives, found[n:].tolist(), strict=True)), found[:n].tolist()
-    point.refuse("at", f"no inputs were found with which {output} rests there", "Check the value.")
+        still = np.all(np.abs(step) <= 1e-7 * np.maximum(np.abs(found), 1e-3))
+        if still and np.all(np.abs(rows * lacks) < 1e-5):
+            return found
+    return None
+
+
+def resting_at(
+    point: Table, drives: Values, widths: Values, output: str
+) -> tuple[dict[str, float], list[float]]:
+    """Return the inputs and the state with which an output rests at a schedule's point."""
+    table = point.table("plant")
+    equations = _equations(table, drives, {output: False})
+    n, i, rates = len(equations.states), equations.states.index(output), _rates(equations, drives)
+    found = walk(
+        lambda x: np.append(rates(x.tolist()), x[i]),
+        lambda x: np.vstack([_jacobian(rates, x), np.eye(len(x))[i]]),
+        doubles([*_rest(table, equations, drives), *drives.values()]),
+        doubles([widths.get(name, 0.0) for name in drives]),
+        point.number("at"),
+    )
+    if found is None:
+        cause = f"no inputs were found with which {output} rests there"
+        point.refuse("at", cause, "Check the value.")
+    return dict(zip(drives, found[n:].tolist(), strict=True)), found[:n].tolist()
 
 
 def read(table: Table, frame: Frame) -> Model:

@@ -49,6 +49,7 @@ BLOCK_KEYS = (
     "limits",
     "ratios",
     "covariance",
+    "linearised",
     *models.KINDS,
 )
 # The keys that format 2 adds.
@@ -219,6 +220,9 @@ def _states(block: Table, process: Process, shaking: Matrix) -> tuple[Matrix, Ma
     """Return the weight and the noise of each state. By default, it is that of shaking inputs."""
     model = process.model
     if "states" in block and not model.state_names:
+        if "plant" in block:
+            remedy = "List the state as an output with `measured = false`, and weight that."
+            block.refuse("states", "the designer rescales a plant file's states", remedy)
         block.refuse("states", "transfer functions have no named states", "Weight the outputs.")
     tables = block.table("states").only(*model.state_names)
     weights = np.zeros(len(model.a))

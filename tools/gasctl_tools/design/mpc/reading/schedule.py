@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +12,7 @@ from gasctl.config import Table, nearest
 from gasctl.core.mpc.selftest import MAX_POINTS
 from gasctl_tools.design import models
 from gasctl_tools.design.fields import variable_tables
-from gasctl_tools.design.models import named
+from gasctl_tools.design.models import linearised, named
 from gasctl_tools.design.mpc.reading.reader import read_mpc
 from gasctl_tools.design.mpc.variables import MpcSpec
 
@@ -60,7 +61,9 @@ class Schedule:
                     name: nominals[name] for name in inputs | disturbances if name in nominals
                 }
                 widths = {n: t.number("max") - t.number("min") for n, t in inputs.items()}
-                found, state = named.resting_at(point, drives, widths, self.signal)
+                of_file = partial(linearised.resting_at, self.block)
+                resting_at = of_file if "file" in point.table("plant") else named.resting_at
+                found, state = resting_at(point, drives, widths, self.signal)
                 nominals |= found
         items = {key: x for key, x in self.block.items.items() if key not in models.KINDS}
         for group in (group for group in GROUPS if group in items):
