@@ -22,6 +22,7 @@ from gasctl.fieldbus.reader import board_from
 from gasctl.runtime import builtins
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.devices.plc import Program, read_program
+from gasctl_tools.bench.scenario import stand_in
 from gasctl_tools.bench.scenario.controllers import ControllerEntry, read_controllers
 from gasctl_tools.bench.scenario.events import (
     CONDITION_KEYS,
@@ -96,19 +97,24 @@ def settle(plant: Plant, conditions: Conditions, start: Values) -> None:
 
 
 def _chosen_plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
+    if table.items.get("name") == stand_in.NAME and "file" not in table:
+        return stand_in.StandIn(table, entries[0].spec)
+    for key in (key for key in stand_in.KEYS if key in table):
+        table.refuse(key, "only a stand-in has this", f'Write name = "{stand_in.NAME}".')
     if "file" in table:
         for key in (key for key in ("name", "spec") if key in table):
             table.refuse(key, "there is also a file", "Remove one of the two.")
         measured = [name for entry in entries for name in entry.controller.named(DISTURBANCE)]
         return load_plant(table.file("file"), [*measured, *table.table("disturbances")])
-    name = table.choice("name", ["model", *PLANTS], "model")
+    name = table.choice("name", ["model", stand_in.NAME, *PLANTS], "model")
     if name != "model" and "spec" in table:
         table.refuse("spec", f"the plant '{name}' has its own equations", "Remove name or spec.")
     return read_model_plant(table, entries[0].spec) if name == "model" else PLANTS[name]()
 
 
 def _plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
-    plant = _chosen_plant(table.only("name", "spec", "file", "start", *CONDITION_KEYS), entries)
+    table.only("name", "spec", "file", "start", *stand_in.KEYS, *CONDITION_KEYS)
+    plant = _chosen_plant(table, entries)
     for entry in entries:
         needs = (
             ((ACTUATOR,), [*plant.actuators]),
