@@ -44,7 +44,7 @@ extensions = cythonize(
         "wraparound": False,
         "initializedcheck": False,
         "cdivision": True,
-        "auto_pickle": False,
+        "auto_pickle": True,  # for Controller.copy; `__init__` must set each array
     },
 )
 

@@ -38,7 +38,10 @@ def as_number(name: str, value: "float | None") -> float:
 
 
 class Controller:
-    """The controller of an image. `period_s`, `get`, `set`, `withdraw` and `step` are public."""
+    """The controller of an image, as `gasctl.load` returns it.
+
+    `period_s` is the time between steps. `get`, `set`, `withdraw`, `step` and `copy` are public.
+    """
 
     def __init__(self, image: Image) -> None:
         root = Section(image, "")
@@ -72,15 +75,44 @@ class Controller:
             root.require(name + ".applied" in self.positions, "signals", f"lack {name}.applied")
         for name in self.block_names:
             root.require(name + ".status" in self.positions, "signals", f"lack {name}.status")
+        self._started = False
+        self._bind()
 
+    def _bind(self) -> None:
         # Bound once, because binding a method allocates. Lower blocks report first.
         self._observers = [block.observe for block in reversed(self.blocks)]
         self._trackers = [block.track for block in self.blocks]
         self._steppers = [block.step for block in self.blocks]
         self._sensors = self.named(MEASUREMENT, DISTURBANCE)
         self._actuators = self.named(ACTUATOR)
-        self._started = False
         self._announced = self.signals.announced
+
+    def copy(self) -> "Controller":
+        """Return an independent controller that goes on bit for bit as this one would.
+
+        `copy.copy`, `copy.deepcopy` and `pickle` do the same. MicroPython has none of them.
+
+        >>> controller = gasctl.load("tank.gci")
+        >>> trial = controller.copy()
+        >>> trial.set("level.setpoint", 2.5)
+        >>> controller.get("level.setpoint")
+        2.0
+        """
+        return __import__("copy").copy(self)  # type: ignore[no-any-return]
+
+    def _copying(self) -> "ModuleType":
+        return __import__("gasctl.copying", None, None, ["packed"])
+
+    def __reduce__(self) -> "tuple[object, ...]":
+        fixed = self.names, self.roles, self.units, self.labels, self.positions, self.period_s
+        state = fixed, self.block_names, self.block_kinds, self.blocks, self.signals, self._started
+        return self._copying().blank, (type(self),), self._copying().packed(state)
+
+    def __setstate__(self, data: bytes) -> None:
+        state = self._copying().unpacked(data)
+        fixed, self.block_names, self.block_kinds, self.blocks, self.signals, self._started = state
+        self.names, self.roles, self.units, self.labels, self.positions, self.period_s = fixed
+        self._bind()
 
     def named(self, *roles: str) -> "list[str]":
         """Return the names of the signals that have one of the roles."""
@@ -163,7 +195,11 @@ class Controller:
             at += size
 
     def get(self, name: str) -> float:
-        """Return the value of any signal, or NaN while it is bad."""
+        """Return the value of the signal `name`, or NaN while it is bad.
+
+        >>> gasctl.load("tank.gci").get("valve.max")
+        100.0
+        """
         self._require(name, self.positions, "a signal")
         position = self.positions[name]
         return NAN if self.signals.bad[position] else self.signals.values[position]
@@ -186,10 +222,16 @@ class Controller:
         return {self.names[at]: step for block in self.blocks for at, step in block.step_limits()}
 
     def set(self, name: str, value: float, in_s: float = 0.0) -> None:
-        """Change a setpoint, a limit or another setting from the next step on.
+        """Give the setting `name`, such as a setpoint or a limit, a `value` from the next step on.
 
         With `in_s`, announce that it changes so many seconds after the next step. The plan then
-        moves in advance. A measured disturbance can be announced too.
+        moves in advance. A measured disturbance can be announced too. A value that the spec does
+        not allow raises InputError.
+
+        >>> controller = gasctl.load("tank.gci")
+        >>> controller.set("level.setpoint", 2.5)
+        >>> controller.step({"level": 2.0})["valve"] > 50
+        True
         """
         if in_s == 0 and not self._announced:
             self.set_together({name: value})
@@ -197,7 +239,15 @@ class Controller:
             self._agenda().announce(self, name, as_number(name, value), as_number("in_s", in_s))
 
     def withdraw(self, name: str) -> None:
-        """Take back every announced change of a signal."""
+        """Take back every announced change of the signal `name`.
+
+        >>> controller = gasctl.load("tank.gci")
+        >>> controller.set("level.setpoint", 2.5, in_s=10)
+        >>> controller.withdraw("level.setpoint")
+        >>> moves = [controller.step({"level": 2.0}) for _ in range(5)]
+        >>> controller.get("level.setpoint")
+        2.0
+        """
         self._require(name, self.positions, "a signal")
         self._agenda().withdraw(self, name)
 
@@ -229,10 +279,14 @@ class Controller:
     def step(
         self, measured: "Mapping[str, float | None]", applied: "Mapping[str, float] | None" = None
     ) -> "dict[str, float]":
-        """Take one period's measurements and return the move of each actuator.
+        """Take one period's `measured` values by name, and return each actuator's move by name.
 
         A NaN or a missing name is a bad measurement, which the model bridges. The last
         moves count as applied, except for those that `applied` names.
+
+        >>> moves = gasctl.load("tank.gci").step({"level": 2.0})
+        >>> round(moves["valve"], 3)
+        50.0
         """
         seen = self._numbers(measured, self._sensors, "a measurement")
         given = self._numbers(applied or {}, self._actuators, "an actuator")
@@ -261,5 +315,11 @@ class Controller:
 
 
 def load(path: object) -> Controller:
-    """Load the image at a path, run its self-test and return its controller."""
+    """Check the image at `path`, run its self-test, and return its Controller.
+
+    A file that is missing, damaged or too new raises InputError.
+
+    >>> gasctl.load("tank.gci").period_s
+    10.0
+    """
     return Controller(read_image(path))
