@@ -1,14 +1,27 @@
-"""gasctl on the workstation: design, simulated plants and the bench."""
+"""gasctl on the workstation: `fit` a model, `build` its controller, and `simulate` it."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gasctl_tools.api.building import build
+    from gasctl_tools.api.identifying import fit
+    from gasctl_tools.api.simulating import simulate
     from gasctl_tools.design.extremum.offline import best_guesses
     from gasctl_tools.design.qp import compile_qp
 
-__all__ = ["best_guesses", "compile_qp"]
-_MODULES = {"best_guesses": ".design.extremum.offline", "compile_qp": ".design.qp"}
+__all__ = ["best_guesses", "build", "compile_qp", "fit", "simulate"]
+_MODULES = {
+    "best_guesses": ".design.extremum.offline",
+    "build": ".api.building",
+    "compile_qp": ".design.qp",
+    "fit": ".api.identifying",
+    "simulate": ".api.simulating",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> object:

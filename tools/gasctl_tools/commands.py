@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from gasctl.commands.layout import columns, shell_word
 from gasctl.config import Place
-from gasctl.files import check_writable, write_files
+from gasctl.files import write_files
 from gasctl_tools import examples
 from gasctl_tools.bench import command as bench_command
 from gasctl_tools.fitting.gp import command as map_command
@@ -55,30 +55,19 @@ def _review(args: argparse.Namespace, source: Path, verdicts: Sequence[Verdict])
 
 def _design(args: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; the matrices are small
-    from gasctl_tools.design.image import design
-    from gasctl_tools.design.margins.verdict import verdicts_on
-    from gasctl_tools.design.mpc.summary import reduction_words
-    from gasctl_tools.design.spec import oddities, read_spec
-    from gasctl_tools.design.tuning.upgrade import what_format_2_gains
+    from gasctl_tools.api.building import Design, check_image_path, remarks_on
+    from gasctl_tools.design.spec import read_spec
 
     spec = read_spec(args.spec)
-    check_writable(args.output)
-    if args.output.suffix == ".toml" or (args.output.exists() and args.output.samefile(args.spec)):
-        Place(str(args.output)).refuse("-o names a source file", "Call the image NAME.gci.")
+    check_image_path(args.output, args.spec, "-o")
     _check_review(args, args.spec, args.output)
-    for oddity in oddities(spec):
-        print(f"Warning: {oddity}")
-    for block in spec.mpc_blocks:
-        if words := reduction_words(block.specs):
-            print(f"Note: block {block.name}: {words}.")
-    image = design(spec)
-    write_files({args.output: image})
-    for verdict in (verdicts := verdicts_on(spec)):
-        print(*verdict.lines(), sep="\n")
-    for remark in what_format_2_gains(spec, verdicts):
+    for remark in remarks_on(spec):
         print(remark)
-    print(f"wrote {args.output} ({len(image):,} bytes); its self-test passed")
-    _review(args, args.spec, verdicts)
+    (result := Design(spec)).save(args.output)
+    for line in result.judgement:
+        print(line)
+    print(f"wrote {args.output} ({len(result.image):,} bytes); its self-test passed")
+    _review(args, args.spec, result.verdicts)
     return 0
 
 

@@ -229,6 +229,12 @@ def compile_qp(
     Its `solve(theta, out)` takes two array("d"), and puts the first `keep` variables (by
     default all) into `out`. Raises ValueError unless the problem is strictly convex,
     free of NaN and of matching shapes.
+
+    >>> from array import array
+    >>> qp = gasctl_tools.compile_qp(H=[[1]], F=[[-1]], A=[[1]], lower=[0], upper=[2])
+    >>> out = array("d", [0])
+    >>> qp.solve(array("d", [5]), out), round(out[0], 9)  # the x from 0 to 2 that is nearest to 5
+    (0, 2.0)
     """
     variables = next(iter(np.shape(H)), 1)
     if not 0 < variables <= MAX_PARAMETERS:

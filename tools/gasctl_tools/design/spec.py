@@ -77,6 +77,10 @@ def parse_spec(text: str, file: str) -> Spec:
     return Spec(root.place, text, period_s, blocks, SignalTable(blocks))
 
 
+def spec_from(text: str, file: str) -> Spec:
+    """Read a spec's text, with the values of the parameter files that it names put into it."""
+    return parse_spec(self_contained(text, file), file)
+
+
 def read_spec(path: Path) -> Spec:
-    """Read a spec file, with the values of the parameter files that it names in its text."""
-    return parse_spec(self_contained(config.read_text(path), str(path)), str(path))
+    return spec_from(config.read_text(path), str(path))

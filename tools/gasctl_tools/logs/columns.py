@@ -16,6 +16,7 @@ from gasctl_tools.arrays import doubles
 from gasctl_tools.logs import own
 from gasctl_tools.logs.formats.layout import Layout, Row, Source, find_layout
 from gasctl_tools.logs.formats.matlab import matlab_source
+from gasctl_tools.logs.formats.memory import MemoryLog
 from gasctl_tools.logs.formats.numbers import Numbers
 from gasctl_tools.logs.formats.parquet import parquet_source
 from gasctl_tools.logs.formats.table import Timers, check_length, check_width, marks_of, read_rows
@@ -137,7 +138,10 @@ def _read(source: Source, wanted: Wanted, options: LogOptions, notes: Notes) -> 
     return read_tags(rows, layout, found, source.separator, wanted, options, notes)
 
 
-def read_table(path: Path, wanted: Wanted, options: LogOptions, notes: Notes) -> Table:
+def read_table(path: Path | MemoryLog, wanted: Wanted, options: LogOptions, notes: Notes) -> Table:
+    if isinstance(path, MemoryLog):
+        source, options = path.opened(wanted.names(options), options, notes)
+        return _read(source, wanted, options, notes)
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):

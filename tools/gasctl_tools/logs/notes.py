@@ -11,6 +11,11 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def is_doubtful(note: str) -> bool:
+    """Say whether a note tells of a time that was guessed, or taken against the log's own."""
+    return ", whatever " in note or "which has no name" in note
+
+
 @dataclass
 class Notes:
     place: Place

@@ -15,6 +15,7 @@ from gasctl_tools.logs.cleaning.grid import Grid, grid_of, period_of
 from gasctl_tools.logs.cleaning.repeats import find_repeats, update_interval, warning_of
 from gasctl_tools.logs.cleaning.runs import in_runs, timeline_of
 from gasctl_tools.logs.columns import read_table
+from gasctl_tools.logs.formats.memory import MemoryLog
 from gasctl_tools.logs.limits import MAX_FILES, most_rows
 from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.logs.notes import Notes
@@ -72,12 +73,13 @@ def _step_s(table: Table, line: Timeline) -> float:
     return period_of(line)
 
 
-def _gridded(paths: Sequence[Path], wanted: Wanted, options: LogOptions) -> list[_File]:
+def _gridded(paths: Sequence[Path | MemoryLog], wanted: Wanted, options: LogOptions) -> list[_File]:
     """Read each file, and put all on the period of the finest."""
     read, rows = [], 0
     for k, path in enumerate(paths):
         table = read_table(path, wanted, options, notes := Notes(Place(str(path))))
-        if any(map(path.samefile, paths[:k])):
+        before = (other for other in paths[:k] if isinstance(other, Path))
+        if isinstance(path, Path) and any(map(path.samefile, before)):
             notes.place.refuse("is given twice", "Give each log once.")
         if (rows := rows + len(table.lines)) > (most := most_rows(len(table.series))):
             notes.place.refuse(f"with it, the logs have more than {most} rows", "Give fewer.")
@@ -131,7 +133,7 @@ def _windowed(files: Sequence[_File], options: LogOptions, place: Place) -> tupl
 
 
 def read_log(
-    path: str | Path | Sequence[Path],
+    path: str | Path | Sequence[Path | MemoryLog],
     inputs: Sequence[str],
     outputs: Sequence[str],
     options: LogOptions = LogOptions(),  # noqa: B008 (it is frozen)

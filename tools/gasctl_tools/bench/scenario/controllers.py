@@ -20,6 +20,19 @@ MAX_CONTROLLERS = 8
 
 
 @dataclass(frozen=True)
+class GivenSpec:
+    """What a caller in Python may put in place of a spec's path."""
+
+    spec: Spec
+    image: bytes | None = None  # if it has been designed
+
+
+def spec_in(table: Table) -> GivenSpec:
+    given = table.items.get("spec")
+    return given if isinstance(given, GivenSpec) else GivenSpec(read_spec(table.file("spec")))
+
+
+@dataclass(frozen=True)
 class ControllerEntry:
     name: str  # empty for the one controller of a scenario with `spec`
     label: str
@@ -82,12 +95,13 @@ def _check_periods(specs: Sequence[Spec]) -> None:
 def read_controllers(root: Table, other_board: Path | None) -> list[ControllerEntry]:
     """Read `spec` or `[controllers]`. Of a shared board, each gets the signals that it has."""
     tables = _tables(root)
-    specs = [read_spec(table.file("spec")) for table in tables.values()]
-    _check_periods(specs)
+    specs = [spec_in(table) for table in tables.values()]
+    _check_periods([given.spec for given in specs])
     entries = []
-    for (name, table), spec in zip(tables.items(), specs, strict=True):
+    for (name, table), given in zip(tables.items(), specs, strict=True):
+        spec = given.spec
         label = table.text("label", "") or name or Path(spec.place.file).name
-        image = design(spec)
+        image = given.image or design(spec)
         controller = gasctl.Controller(Image(image, spec.place.file))
         holder = table if "board" in table else root
         file = other_board or (holder.file("board") if "board" in holder else None)

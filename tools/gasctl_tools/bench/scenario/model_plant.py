@@ -12,7 +12,8 @@ from gasctl_tools.bench.scenario.block_model import (
     BlockModel,
     pair_parameters,
 )
-from gasctl_tools.design.spec import Spec, read_spec
+from gasctl_tools.bench.scenario.controllers import spec_in
+from gasctl_tools.design.spec import Spec
 from gasctl_tools.plants.interface import PlantError, Values
 
 MAX_STEPS = 100  # of the plant's model in one tick
@@ -93,7 +94,7 @@ class ModelPlant:
 
 def read_model_plant(table: Table, controller: Spec) -> ModelPlant:
     """Return the models of the spec that [plant] names, or else the controller's own."""
-    spec = read_spec(table.file("spec")) if "spec" in table else controller
+    spec = spec_in(table).spec if "spec" in table else controller
     plant = ModelPlant(spec)
     if not plant.blocks:
         table.refuse(

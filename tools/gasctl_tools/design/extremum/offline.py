@@ -71,7 +71,12 @@ def best_guesses(
 ) -> dict[str, list[float]]:
     """Return the `guesses` for each input of a spec's `extremum` blocks that have a load.
 
-    `plant` and `parameters` are a scenario's `name` and `parameters`.
+    `spec` is a path. `plant` and `parameters` are a scenario's `name` and `parameters`. The result
+    has a list for each input, with its best value at each of the loads. After `gasctl init cfb`:
+
+    >>> guesses = gasctl_tools.best_guesses("cfb/spec.toml", "cfb")
+    >>> {name: len(values) for name, values in guesses.items()}
+    {'total_air': 4, 'primary_share': 4}
     """
     call = Table({"plant": plant, "parameters": dict(parameters or {})}, Place("best_guesses"))
     model = PLANTS[call.choice("plant", PLANTS)]()

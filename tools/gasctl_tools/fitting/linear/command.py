@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from gasctl.config import Place
 from gasctl.files import write_files
-from gasctl_tools.fitting.linear.known import FACTS, knowledge
+from gasctl_tools.fitting.linear.known import FACTS
 from gasctl_tools.fitting.terminal import add_fit_arguments, read_and_tell, tell_written
 from gasctl_tools.reporting.own_files import report_beside
 
@@ -27,19 +27,11 @@ def _check_targets(logs: list[Path], spec: Path, pid: Path | None, force: bool) 
 
 
 def _show(found: Identified) -> None:
-    from gasctl_tools.fitting.linear.wording import summary
-    from gasctl_tools.reporting.writing import percent
+    from gasctl_tools.fitting.linear.conclusion import findings
 
     for note in found.notes[len(found.log.notes) :]:
         print(f"Note: {note}")
-    for output, fit in found.fits.items():
-        scores = map(percent, (fit.held_out_score, fit.score))
-        print("{}: scores {} on held-out data, {} on all".format(output, *scores))
-        for name, pair in fit.pairs.items() if fit.usable else ():
-            print(f"  {name}: {summary(pair, fit.order)}")
-    if (pairing := found.pairing) and len(pairing.inputs) > 1:
-        for row, (output, name) in zip(pairing.relative_gains, pairing.loops.items(), strict=True):
-            print(f"Pair {output} with {name}: relative gain {row[pairing.inputs.index(name)]:.2f}")
+    print(*findings(found), sep="\n")
     sys.stdout.flush()
     for warning in found.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
@@ -66,34 +58,21 @@ def _pid_spec(found: Identified, spec: str) -> str | None:
 def _identify(args: argparse.Namespace) -> int:
     # Before numpy loads: the outputs share the cores, and its threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from gasctl_tools.fitting.linear.controller.proposal import propose
-    from gasctl_tools.fitting.linear.controller.variance import with_minimum_variance
-    from gasctl_tools.fitting.linear.pairing import flaw
-    from gasctl_tools.fitting.linear.plant import identify
-    from gasctl_tools.fitting.linear.report import report
+    from gasctl_tools.fitting.linear.conclusion import conclude
 
     page = _check_targets(args.log, args.output, args.pid, args.force)
     drives = [*args.inputs, *args.disturbances]
     log = read_and_tell(args, others=True)
-    found = identify(log, len(args.disturbances), knowledge(args.pair, log, drives, args.outputs))
-    found, spec = propose(with_minimum_variance(found) if args.minimum_variance else found)
+    count = len(args.disturbances)
+    result = conclude(log, drives, args.outputs, count, args.pair, args.minimum_variance)
+    found, spec, passed = result.found, result.spec, result.passed
     _show(found)
     loops = _pid_spec(found, spec) if spec and args.pid else None
-    failed = [name for name, fit in found.fits.items() if flaw(fit, found.inputs)]
-    passed = spec is not None and not failed
-    if spec is None:
-        verdict = "This log gives no model to control with, so no spec was written."
-    elif failed:
-        verdict = (
-            f"This log gives no model to control {', '.join(failed)}. The spec holds the rest."
-        )
-    else:
-        verdict = "Every output has a model." + " Read the warnings." * bool(found.warnings)
     _check_targets(args.log, args.output, args.pid, args.force)  # the fit may have taken a while
     specs = {path: text.encode() for path, text in ((args.output, spec), (args.pid, loops)) if text}
-    write_files({page: report(found, verdict, passed), **specs})
+    write_files({page: result.report(), **specs})
     if not passed:
-        print(f"FAIL: {verdict}", file=sys.stderr)
+        print(f"FAIL: {result.verdict}", file=sys.stderr)
     print(f"Report: {page.absolute()}")
     for written in specs:
         tell_written(written)

@@ -29,13 +29,16 @@ def words_and_unit(heading: Heading) -> tuple[str, str | None]:
     return heading.bare, unit_of(heading.unit)
 
 
-def is_time(heading: Heading, layout: Layout) -> bool:
-    """Say whether a column holds dates or times of day, or is headed as a time."""
+def is_headed_as_time(heading: Heading) -> bool:
     words, unit = words_and_unit(heading)
     by_letter = words.lower() == "t" and (unit or heading.text == "t")  # T may be a temperature
-    headed = by_letter or _TIME.fullmatch(words) or (unit and not words)
+    return bool(by_letter or _TIME.fullmatch(words) or (unit and not words))
+
+
+def is_time(heading: Heading, layout: Layout) -> bool:
+    """Say whether a column holds dates or times of day, or is headed as a time."""
     kind = layout.kinds[heading.index]
-    return bool(headed if kind == "number" else kind)
+    return is_headed_as_time(heading) if kind == "number" else bool(kind)
 
 
 def _with_partner(heading: Heading, layout: Layout) -> list[Heading]:

@@ -1,0 +1,1 @@
+"""The public calls `build`, `simulate` and `fit`, and their results."""
