@@ -16,6 +16,7 @@ from gasctl_tools.bench import command as bench_command
 from gasctl_tools.fitting.gp import command as map_command
 from gasctl_tools.fitting.greybox import command as calibrate_command
 from gasctl_tools.fitting.linear import command as identify_command
+from gasctl_tools.scaffold import command as scaffold_command
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -117,4 +118,5 @@ def register(commands: Commands) -> None:
     shown.add_argument("--time", action="store_true", help="time its ticks on this machine")
     inspect.set_defaults(action=_inspect)
 
+    scaffold_command.register(commands)
     bench_command.register(commands)

@@ -1,0 +1,1 @@
+"""Writes a board, a scenario and a register list for a spec."""

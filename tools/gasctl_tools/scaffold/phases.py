@@ -1,0 +1,86 @@
+"""Runs a rehearsal after a change until its loops have settled, and says how each goal ended."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from gasctl_tools.arrays import Matrix
+from gasctl_tools.scaffold.goals import Goal
+from gasctl_tools.scaffold.rehearsal import Change, Rehearsal
+
+# A phase has the first of these numbers of ticks that will do. Its last third is judged.
+LENGTHS = (30, 60, 90, 120, 180, 240, 360, 480, 720, 960, 1500, 2100, 3000)
+MARGIN = 0.3  # the share of a tolerance that a rehearsal may use; the rest is left for noise
+
+
+class End(Enum):
+    MET = auto()
+    HELD = auto()  # at rest elsewhere, because of a limit or for want of integral action
+    SLOW = auto()  # still on its way at the end of the longest phase
+    MISSED = auto()
+
+
+@dataclass(frozen=True)
+class Phase:
+    change: Change
+    first: int  # tick
+    run: Rehearsal  # as it is at the end
+    tolerances: Mapping[Goal, float]
+    ends: Mapping[Goal, End]
+
+    @property
+    def ticks(self) -> int:
+        return self.run.ticks - self.first
+
+    def those(self, *ends: End) -> Collection[Goal]:
+        return [goal for goal, end in self.ends.items() if end in ends]
+
+
+def flag(goal: Goal) -> str:
+    return f"{goal.name}.at_limit"
+
+
+def _errors(run: Rehearsal, goal: Goal, ticks: int) -> Matrix:
+    errors = run[goal.signal][-ticks:] - run[goal.reference][-ticks:]
+    return np.maximum(goal.side * errors, 0.0) if goal.side else errors
+
+
+def _end(run: Rehearsal, goal: Goal, ticks: int, tolerance: float, last: bool) -> End:
+    _, before, judged = np.split(_errors(run, goal, ticks), 3)
+    both = np.concatenate([before, judged])
+    if np.abs(judged).max() <= MARGIN * tolerance:
+        return End.MET
+    held = flag(goal) in run.courses and run[flag(goal)][-len(judged) :].all()
+    if (held or not goal.exact) and np.ptp(both) <= MARGIN * tolerance:
+        return End.HELD
+    # It neither swings nor stands still. A limit's flag is also up on the way to where it rests.
+    course = np.diff(run[goal.signal][-len(both) :])
+    straight = np.abs(course).sum() < 2 * abs(course.sum())
+    closing = np.abs(judged).max() < 0.98 * np.abs(before).max()
+    slowing = np.ptp(judged) < 0.9 * np.ptp(before)
+    if last and straight and (closing or (slowing and (held or not goal.exact))):
+        return End.SLOW
+    return End.MISSED
+
+
+def phase_after(
+    before: Rehearsal, change: Change, tolerances: Mapping[Goal, float], least: int
+) -> Phase:
+    """Return a phase of at least so many ticks, or the longest. `before` stays as it is."""
+    run = before.fork()
+    run.apply(change)
+    lengths: Sequence[int] = [ticks for ticks in LENGTHS if ticks >= least] or LENGTHS[-1:]
+    for ticks in lengths:
+        run.run(before.ticks + ticks - run.ticks)
+        if run.broken:
+            ends = dict.fromkeys(tolerances, End.MISSED)
+            break
+        last = ticks == lengths[-1]
+        ends = {goal: _end(run, goal, ticks, x, last) for goal, x in tolerances.items()}
+        if End.MISSED not in ends.values():
+            break
+    return Phase(change, before.ticks, run, tolerances, ends)
