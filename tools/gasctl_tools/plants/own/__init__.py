@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from gasctl.config import Place
+from gasctl_tools.plants.own.fmu import read_fmu
 from gasctl_tools.plants.own.plant import OwnPlant, SolvedPlant
 from gasctl_tools.plants.own.script import read_script
 
@@ -19,4 +20,6 @@ def load_plant(path: Path, disturbances: Collection[str] = ()) -> OwnPlant:
     """
     if path.suffix.lower() not in SUFFIXES:
         Place(str(path)).refuse("this is no plant file", "Give a .py file or an .fmu file.")
+    if path.suffix.lower() == ".fmu":
+        return read_fmu(path, disturbances)
     return SolvedPlant(read_script(path))

@@ -19,17 +19,19 @@ TOLERANCE = 1e-9  # of each step, as a share of each state
 FLOOR = 1e-3  # a state below this share of its size is held to the tolerance of that share
 TINY = 1e-30
 RUNAWAY = 1e30
-MOST_STEPS, MOST_CAREFUL_STEPS = 50_000, 2000
+MOST_STEPS = 50_000
+CAREFUL_COST = 25  # of a step of Radau, in steps of LSODA
 MANY_CALLS = 2000
 
 
 class Motion:
     """Steps a state on. It learns each state's size, which is what its error is measured by."""
 
-    def __init__(self, state: Sequence[float], tolerance: float = TOLERANCE) -> None:
-        self.state, self.tolerance = list(state), tolerance
+    def __init__(
+        self, state: Sequence[float], tolerance: float = TOLERANCE, most_steps: int = MOST_STEPS
+    ) -> None:
+        self.state, self.tolerance, self.most_steps = list(state), tolerance, most_steps
         self._sizes: Matrix | None = None
-        self.most_steps = MOST_STEPS
         self.calls = 0  # of the last advance
 
     def _fed_sizes(self, rates: Rates, start_s: float, seconds: float) -> Matrix:
@@ -82,7 +84,7 @@ class Motion:
 
         rates(0.0, first := doubles(self.state))
         solver = Radau(tolerant, 0.0, first, seconds, rtol=self.tolerance, atol=floor)
-        for _ in range(min(MOST_CAREFUL_STEPS, self.most_steps)):
+        for _ in range(self.most_steps // CAREFUL_COST):
             del errors[:-1]
             try:
                 if solver.step() or not np.isfinite(tolerant(solver.t, solver.y)).all():

@@ -22,6 +22,7 @@ from gasctl_tools.plants.own.slopes import Function, slopes
 
 ITERATIONS, HALVINGS = 40, 30
 SINGULAR = 1e-11
+NEVER = 1e-13  # per s: a state that returns more slowly does not return
 HORIZONS_S = 10.0 ** np.arange(-2, 11)
 STEPS_PER_HORIZON = 3000
 
@@ -32,13 +33,14 @@ class Root:
     near: bool  # the equations are nearly linear between it and the start
     stable: bool
     free: int  # integrators
+    loose: NDArray[np.bool_]  # the states that are such by themselves
     drifts: bool  # one of them is out of balance
 
 
 def _loose(a: Matrix) -> NDArray[np.bool_]:
     """Say of each state whether no path leads from it back to its own rate."""
     labels = connected_components(a != 0, connection="strong")[1]
-    return np.asarray((np.bincount(labels)[labels] == 1) & (np.diag(a) == 0))
+    return np.asarray((np.bincount(labels)[labels] == 1) & (np.abs(np.diag(a)) < NEVER))
 
 
 def _inverse(a: Matrix) -> tuple[Matrix, int]:
@@ -82,13 +84,14 @@ def _damped(rates: Function, state: Matrix, step: Matrix, inverse: Matrix, blur:
 
 
 def _newton(rates: Function, start: Matrix, iterations: int = ITERATIONS) -> Root | None:
-    state, aim = start, None
+    state, aim, was_free = start, None, 0
     with suppress(PlantError, np.linalg.LinAlgError):
         for _ in range(iterations):
             found, now = slopes(rates, state), doubles(rates(state.tolist()))
             inverse, free = _inverse(found.values)
             step, terms = inverse @ now, found.terms(state)
-            aim = state + step if aim is None else aim
+            if aim is None:
+                aim, was_free = state + step, free
             blur = 1e-14 * np.abs(inverse) @ terms + TINY  # what rounding alone can do
             moved = state
             if np.any(np.abs(step) > 1e-11 * np.abs(state) + blur):
@@ -104,9 +107,10 @@ def _newton(rates: Function, start: Matrix, iterations: int = ITERATIONS) -> Roo
             poles = np.linalg.eigvals(found.values)
             return Root(
                 np.where(np.abs(state) <= np.minimum(blur, np.abs(step) * 2 + TINY), 0.0, state),
-                near=bool(rest <= 0.3 * first + 1e-6),
+                near=bool(rest <= 0.3 * first + 1e-6) and free <= was_free,
                 stable=bool(poles.real.max() <= 1e-12 * np.abs(poles).max()),
                 free=free,
+                loose=_loose(found.values),
                 drifts=bool(free and np.any(np.abs(now + found.values @ step) > 1e-12 * terms)),
             )
     return None
@@ -114,26 +118,33 @@ def _newton(rates: Function, start: Matrix, iterations: int = ITERATIONS) -> Roo
 
 def _path(rates: Function, guess: Matrix, held: NDArray[np.bool_]) -> Iterator[Matrix]:
     """Yield the state after ever longer times, while it can be followed."""
-    motion, moving = Motion(guess.tolist(), 1e-6), doubles(~held)
-    motion.most_steps = STEPS_PER_HORIZON
+    reached, moving = guess.tolist(), doubles(~held)
     for seconds in HORIZONS_S.tolist():
+        motion = Motion(reached, 1e-6, STEPS_PER_HORIZON)
         try:
             motion.advance(lambda _, state: (moving * rates(state)).tolist(), 0.0, seconds)
         except PlantError:
             return
-        yield doubles(motion.state)
+        yield doubles(reached := motion.state)
 
 
 def _roots(rates: Function, guess: Matrix, held: NDArray[np.bool_]) -> Iterator[Root]:
     return filter(None, (_newton(rates, state, 8) for state in _path(rates, guess, held)))
 
 
-def _rest_with(rates: Function, guess: Matrix, held: NDArray[np.bool_]) -> Root | None:
+def _rest_with(rates: Function, guess: Matrix, a: Matrix) -> Root | None:
+    """`a` has the slopes at the guess. A slope that vanishes only elsewhere is no integrator's."""
+    integrators = _inverse(a)[1]
+
+    def counts(root: Root) -> bool:
+        return not root.drifts or root.free <= integrators
+
     first = _newton(rates, guess)
+    first = first if first and counts(first) else None
     if first and first.near:
         return first
     others = [first] if first else []
-    for root in _roots(rates, guess, held):
+    for root in filter(counts, _roots(rates, guess, _loose(a))):
         if root.near and root.stable and root.free <= (first.free if first else len(guess)):
             return root
         others.append(root)
@@ -142,19 +153,30 @@ def _rest_with(rates: Function, guess: Matrix, held: NDArray[np.bool_]) -> Root 
     return min(likely, key=lambda root: root.free, default=None)
 
 
+def _at_guessed_levels(rates: Function, guess: Matrix, root: Root) -> Root:
+    """The level of a conical tank shows that it is free only once the flows are in balance."""
+    if root.drifts or np.array_equal(guess[root.loose], root.state[root.loose]):
+        return root
+    start = np.where(root.loose, guess, root.state)
+    held = _newton(lambda state: (~root.loose * doubles(rates(state))).tolist(), start)
+    other = held and _newton(rates, held.state, 1)
+    return other if other and not other.drifts else root
+
+
 def find_rest(rates: Function, first_guess: Sequence[float]) -> list[float]:
     """Return the state, or raise PlantError. Only an integrator may still be moving there."""
     guess = doubles(first_guess)
     with np.errstate(all="ignore"):
-        loose = _loose(slopes(rates, guess).values)
-        found = _rest_with(rates, guess, loose)
+        a = slopes(rates, guess).values
+        found, loose = _rest_with(rates, guess, a), _loose(a)
         if found.drifts if found else loose.any():  # a level below its weir only seems to be free
             for root in _roots(rates, guess, np.zeros_like(loose)):
                 if root.near and not root.drifts and root.free < (found.free if found else 1):
                     found = root
                     break
+        found = found and _at_guessed_levels(rates, guess, found)
     if found is None:
         raise PlantError(
-            "no rest was found; the plant may have none, or its states may need a better first guess"
+            "no rest was found; there may be none, or `states` may need a better first guess"
         )
     return list(found.state.tolist())
