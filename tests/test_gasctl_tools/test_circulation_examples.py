@@ -108,7 +108,7 @@ def test_the_compared_controllers_are_fitted_to_the_same_points():
 @pytest.mark.long
 def test_one_report_compares_the_three_controllers(tmp_path):
     examples.copy_out(COMPARISON, tmp_path)
-    _, result, _ = bench("sim", tmp_path / "scenario.toml", tmp_path, charts=True)
+    _, result, _ = bench("sim", tmp_path / "scenario.toml", tmp_path)
     assert failures(result) == []
     report = (tmp_path / "report.html").read_text("utf-8")
     assert all(name in report for name in ("Linear MPC", "Minimum-variance", "Gaussian process"))

@@ -75,6 +75,9 @@ class Device:
     mask_write: bool = False  # knows function 22
     own: bool = field(default=False, kw_only=True)  # its registers are gasctl's, as a slave
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
 
 @dataclass(frozen=True)
 class Trust:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 GOOD = "good"
@@ -47,6 +47,9 @@ class Reading(NamedTuple):
     words: tuple[int, ...] = ()
 
 
+_new = tuple.__new__  # makes a Reading in half the time of its own constructor
+
+
 @dataclass(frozen=True)
 class Codec:
     """value = raw * scale + offset"""
@@ -62,17 +65,20 @@ class Codec:
     ne43: bool = False
     plausible: tuple[float, float] = (-1e30, 1e30)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out what is cached, which cannot be pickled."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     @cached_property
     def _raw(self) -> struct.Struct:
         return struct.Struct(">" + TYPES[self.type])
 
     @cached_property
-    def _words(self) -> struct.Struct:
-        return struct.Struct(f"{'<' if ORDERS[self.order][1] else '>'}{self.size}H")
-
-    @cached_property
-    def _direction(self) -> int:
-        return -1 if ORDERS[self.order][0] else 1
+    def _layout(self) -> tuple[struct.Struct, struct.Struct, int]:
+        """How the raw number and its words are packed, and -1 if the words run backwards."""
+        words_swapped, bytes_swapped = ORDERS[self.order]
+        words = struct.Struct(f"{'<' if bytes_swapped else '>'}{self.size}H")
+        return self._raw, words, -1 if words_swapped else 1
 
     @cached_property
     def size(self) -> int:
@@ -112,7 +118,8 @@ class Codec:
 
     def decode(self, words: Sequence[int], times: float = 1.0) -> Reading:
         """Return what registers say. `times` is the part of the scale that the device holds."""
-        (raw,) = self._raw.unpack(self._words.pack(*words[:: self._direction]))
+        number, packed, direction = self._layout
+        (raw,) = number.unpack(packed.pack(*words[::direction]))
         if self.mask:
             raw = int(raw & self.mask != 0)
             if self.confined:  # as `encode` gives it: the word's other bits are not this output's
@@ -120,8 +127,18 @@ class Codec:
         elif self.confined and math.isfinite(raw):  # a module that wakes up at 0 mA gives its least
             raw = max(raw, self.raw_range[0])
         value = raw * self.scale * times + self.offset
-        quality = self._quality(raw, value)
-        return Reading(value if quality == GOOD else math.nan, quality, tuple(words))
+        low, high = self.plausible
+        usual = -math.inf < low <= value <= high < math.inf and not (
+            self.bad or self.raw_span or self.ne43
+        )
+        if usual or (quality := self._quality(raw, value)) == GOOD:
+            return _new(Reading, (value, GOOD, tuple(words)))
+        return Reading(math.nan, quality, tuple(words))
+
+    @cached_property
+    def reading_of(self) -> Callable[[tuple[int, ...]], Reading]:
+        """`decode`, with a short memory: many registers stand still, or are read twice."""
+        return lru_cache(2)(self.decode)
 
     def raw_at(self, milliamperes: float) -> float:
         """Return the raw value of a current, if the raw span is 4 to 20 mA."""
@@ -142,26 +159,32 @@ class Codec:
         return GOOD if self.plausible[0] <= value <= self.plausible[1] else OUT_OF_RANGE
 
     def encode_raw(self, raw: float) -> tuple[int, ...]:
-        return self._words.unpack(self._raw.pack(int(raw) if self.whole else raw))[
-            :: self._direction
-        ]
+        number, packed, direction = self._layout
+        return packed.unpack(number.pack(int(raw) if self.whole else raw))[::direction]
 
-    def encode(self, value: float) -> tuple[int, ...] | None:
+    @cached_property
+    def encode(self) -> Callable[[float], tuple[int, ...] | None]:
         """Return the registers nearest to a value, or None if they cannot hold it."""
-        raw = (value - self.offset) / self.scale
-        if math.isnan(raw) and not self.whole:
-            return self.encode_raw(raw)
-        if self.whole and math.isfinite(raw):
-            raw = round(raw)
-        low, high = self.raw_range
-        return self.encode_raw(raw) if low <= raw <= high else None
+        (number, packed, direction), (low, high) = self._layout, self.raw_range
+        offset, scale, whole = self.offset, self.scale, self.whole
+
+        @lru_cache(2)  # a tick compares a register with its last move several times
+        def encode(value: float) -> tuple[int, ...] | None:
+            raw = (value - offset) / scale + 0.0  # which is never -0.0
+            if whole and math.isfinite(raw):
+                raw = round(raw)
+            if low <= raw <= high or (math.isnan(raw) and not whole):
+                return packed.unpack(number.pack(raw))[::direction]
+            return None
+
+        return encode
 
     def rounded(self, value: float, low: float, high: float) -> float:
         """Return the value that the registers would hold, rounded so as to stay in low..high."""
         words = self.encode(value)
         if words is None:
             return value
-        stored = self.decode(words).value
+        stored = self.reading_of(words).value
         slack = 1e-12 * abs(stored)  # of raw * scale itself
         if low <= value <= high and not low - slack <= stored <= high + slack:
             count = self.count or abs(stored - self.offset) * 2.0**-23

@@ -49,6 +49,7 @@ class Poll:
 
     def __init__(self, points: Iterable[Point]) -> None:
         self.points = list(points)
+        self.unread = {point.name: Reading(math.nan, "") for point in self.points}
         self.accompanied = [point for point in self.points if point.companions]
         companions = [other for point in self.accompanied for other in point.companions]
         self.plan = plan.Plan(plan.read_groups([*self.points, *companions]))
@@ -118,13 +119,13 @@ class Master:
         line, presence = self.lines[device.bus], self._presence
         retries = self.board.buses[device.bus].retries
         if self.spares_silent:
-            if not presence.may_ask(device):
-                raise BusError(presence.dead[device])
             if presence.has_failed(device, request):
+                if not presence.may_ask(device):
+                    raise BusError(presence.dead[device])
                 waits = waits and presence.take_chance(device, request)
                 if not (waits or line.ready(request, 0.0)):
                     raise BusError(presence.dead.get(device, NO_REPLY))
-            retries = 0 if device in self._spare else retries
+            retries = 0 if self._spare and device in self._spare else retries
         while not line.ready(request, WAIT_SLICE_S if waits else 0.0):
             if not waits:
                 raise BusError(AWAITING)
@@ -173,17 +174,16 @@ class Master:
 
         A required signal `waits` for a late reply that could pass for its own.
         """
-        readings = {point.name: Reading(math.nan, "") for point in poll.points}
+        readings = poll.unread.copy()
         todo = poll.plan.next_groups()[::-1]
         done: list[plan.Group] = []
         last: list[plan.Group] = []
         while todo:
-            request = plan.read_request(group := todo.pop())
-            device = group[0].device
-            needed = not self.spares_silent or any(p.trust.required is not False for p in group)
+            device = (group := todo.pop())[0].device
+            needed = not self.spares_silent or group.required
             asked = self._presence.may_ask(device)
             try:
-                words = self.exchange(device, request, waits and needed)
+                words = tuple(self.exchange(device, group.read, waits and needed))
             except BusError as error:
                 if _splits(error, group):
                     todo += plan.split(group)[::-1]
@@ -193,9 +193,8 @@ class Master:
                 (last if error.silent and asked else done).append(group)
             else:
                 done.append(group)
-                for point in group:
-                    own = words[point.address - request.address : point.end - request.address]
-                    readings[point.name] = point.codec.decode(own)
+                for name, place, reading_of in group.parts:
+                    readings[name] = reading_of(words[place])
         poll.plan.keep(done + last)
         for point in poll.accompanied:
             readings[point.name] = _completed(point, readings)
@@ -218,14 +217,15 @@ class Master:
 
         `permit` is given the signals of each request, just before that is sent.
         """
-        encoded = {name: self.board.writes[name].codec.encode(v) for name, v in values.items()}
+        points = self.board.writes
+        encoded = {name: points[name].codec.encode(value) for name, value in values.items()}
         failed = {name: "out of range" for name, words in encoded.items() if words is None}
-        write_plan = self._write_plan(tuple(name for name in values if name not in failed))
+        write_plan = self._write_plan(tuple([name for name in values if name not in failed]))
         todo = write_plan.next_groups()[::-1]
         done: list[plan.Group] = []
         while todo:
             first = (group := todo.pop())[0]
-            words = tuple(word for point in group for word in encoded[point.name] or ())
+            words = tuple([word for point in group for word in encoded[point.name] or ()])
             try:
                 if first.codec.mask:
                     self._write_bits(group, words, partial(permit, group))
@@ -245,7 +245,7 @@ class Master:
         return failed
 
     def _waive_late_replies(self, group: plan.Group, request: Request) -> None:
-        if all(point.name in self.repeatable for point in group):
+        if group.names <= self.repeatable:
             self.lines[group[0].device.bus].forget(request)
 
     def _send(self, group: plan.Group, request: Request, permit: Permit) -> None:
@@ -290,7 +290,7 @@ class Master:
             asked_s = self.now()
             return True
 
-        request = plan.read_request(group)
+        request = group.read
         try:
             (word,) = self.exchange(group[0].device, request, permit=note_time)
         finally:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
 from gasctl.fieldbus.board import BIT_TABLES, TABLES, Point
+from gasctl.fieldbus.codec import Reading
 from gasctl.fieldbus.request import (
     WRITE_COIL,
     WRITE_COILS,
@@ -18,7 +20,27 @@ MAX_WRITE = 123
 
 FIRST_REJOIN, LAST_REJOIN = 2, 512  # uses of a plan
 
-Group = tuple[Point, ...]
+
+class Group(tuple[Point, ...]):
+    """The signals of one request. What every tick needs to know of them is worked out once."""
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(point.name for point in self)
+
+    @cached_property
+    def required(self) -> bool:
+        return any(point.trust.required is not False for point in self)
+
+    @cached_property
+    def read(self) -> Request:
+        return read_request(self)
+
+    @cached_property
+    def parts(self) -> list[tuple[str, slice, Callable[[tuple[int, ...]], Reading]]]:
+        """Each signal's name, its place in the reply to `read`, and what decodes that."""
+        at = self[0].address
+        return [(p.name, slice(p.address - at, p.end - at), p.codec.reading_of) for p in self]
 
 
 def _merge(points: Iterable[Point], limits: Callable[[Point], tuple[int, int]]) -> list[Group]:
@@ -39,7 +61,7 @@ def _merge(points: Iterable[Point], limits: Callable[[Point], tuple[int, int]]) 
         else:
             groups.append([point])
             end = point.end
-    return [tuple(group) for group in groups]
+    return [Group(group) for group in groups]
 
 
 def read_groups(points: Iterable[Point]) -> list[Group]:
@@ -68,7 +90,7 @@ def split(group: Group) -> list[Group]:
     gapless = _merge(group, lambda _: (MAX_READ_BITS, 0))
     if len(gapless) > 1:
         return gapless
-    return [group[: len(group) // 2], group[len(group) // 2 :]]
+    return [Group(group[: len(group) // 2]), Group(group[len(group) // 2 :])]
 
 
 class Plan:
@@ -97,13 +119,13 @@ class Plan:
         self.groups = groups
 
 
-def read_request(group: Group) -> Request:
+def read_request(group: tuple[Point, ...]) -> Request:
     first = group[0]
     count = max(point.end for point in group) - first.address
     return Request(first.device.unit, TABLES[first.table], first.address, count)
 
 
-def write_request(group: Group, words: tuple[int, ...]) -> Request:
+def write_request(group: tuple[Point, ...], words: tuple[int, ...]) -> Request:
     first = group[0]
     single, multiple = (
         (WRITE_COIL, WRITE_COILS) if first.table == "coil" else (WRITE_REGISTER, WRITE_REGISTERS)

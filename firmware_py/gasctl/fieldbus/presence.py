@@ -33,19 +33,24 @@ class Presence:
         self._rests: dict[Device, tuple[float, float]] = {}  # silent since, and not asked until
 
     def begin_cycle(self, everyone: bool, now_s: float) -> None:
+        self._heard.clear()
+        if not self.dead:
+            self._turns.clear()
+            return
         awake = [device for device in self.dead if self._rests.get(device, (0, now_s))[1] <= now_s]
         oldest = {device.bus: device for device in reversed(awake)}
         self._turns = set(awake if everyone else oldest.values())
-        self._heard.clear()
 
     def give_turn(self, device: Device) -> None:
         self._turns.add(device)
 
     def may_ask(self, device: Device) -> bool:
-        return device not in self.dead or device in self._turns
+        return not self.dead or device not in self.dead or device in self._turns
 
     def has_failed(self, device: Device, request: Request) -> bool:
         """Say whether a request has met silence, or its device has."""
+        if not (self.dead or self._mute):
+            return False
         return device in self.dead or _key(device, request) in self._mute
 
     def take_chance(self, device: Device, request: Request) -> bool:
@@ -54,10 +59,11 @@ class Presence:
         return self._waits[_key(device, request)] < CHANCES
 
     def answered(self, device: Device, request: Request) -> None:
-        self._mute.discard(_key(device, request))
-        self._waits.pop(_key(device, request), 0)
+        if self._mute or self._waits:
+            self._mute.discard(_key(device, request))
+            self._waits.pop(_key(device, request), 0)
         self._heard.add(device)
-        if self.dead.pop(device, ""):  # perhaps the whole bus is back
+        if self.dead and self.dead.pop(device, ""):  # perhaps the whole bus is back
             self._rests.pop(device, None)
             back = (other for other in self.dead if other.bus == device.bus)
             self._turns.update(other for other in back if other not in self._rests)

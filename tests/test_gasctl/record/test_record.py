@@ -47,7 +47,7 @@ def record(path, state, cap_bytes=10**9):
     supervisor.modes.start(auto=True, shed_cause="")
     while not world.finished:
         supervisor.tick(supervisor.ticks * controller.period_s)
-        world.finish_tick({})
+        world.finish_tick()
         if supervisor.ticks % 500 == 0:  # as no real clock would, the simulation outruns the disk
             until(lambda: recorder.waiting_bytes <= BATCH_BYTES)
     assert recorder.close() == ""

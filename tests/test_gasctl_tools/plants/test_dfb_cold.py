@@ -7,7 +7,7 @@ import pytest
 
 import gasctl
 from gasctl_tools.plants import PLANTS
-from gasctl_tools.plants.dfb.losses import loss
+from gasctl_tools.plants.dfb.losses import Loss
 from gasctl_tools.plants.dfb.parameters import allowed, defaults
 from gasctl_tools.plants.interface import PlantError
 from support.specs import edited, example, image_of
@@ -53,7 +53,7 @@ def corners(reactor):
 @pytest.mark.parametrize("reactor", PRINTED)
 def test_any_loss_vanishes_at_ambient_and_rises_without_a_jump(reactor):
     for p in corners(reactor):
-        lost = np.array([loss(p, reactor, temp, temp) for temp in range(1501)])
+        lost = np.array([Loss(p, reactor).at(temp, temp) for temp in range(1501)])
         assert lost[25] == 0
         assert np.diff(lost).min() >= 0
         assert np.diff(lost).max() <= 0.5 + 1e-9  # the steepest slope that is allowed
@@ -64,7 +64,7 @@ def test_any_loss_has_its_value_and_slope_at_the_operating_point(reactor):
     for p in corners(reactor):
         kw, slope, temp = p[f"{reactor}_loss_kw"], p[f"{reactor}_loss_kw_per_k"], PRINTED[reactor]
         for warmer in (-1, 0, 1, 200) if kw else (0, 1, 200):
-            found = loss(p, reactor, temp + warmer, temp + warmer)
+            found = Loss(p, reactor).at(temp + warmer, temp + warmer)
             assert found == pytest.approx(kw + slope * warmer)
 
 

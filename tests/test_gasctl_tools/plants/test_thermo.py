@@ -73,7 +73,8 @@ def shifted_by_cantera(amounts, temp):
 
 def shifted(amounts, temp):
     co, h2o, co2, h2 = amounts
-    return thermo.shift_equilibrium(co + co2, 2 * (h2o + h2), co + h2o + 2 * co2, temp)
+    amounts = co + co2, h2o + co2, h2o + h2
+    return thermo.shifted(*amounts, thermo.shift_extent(*amounts, temp))
 
 
 def test_any_gas_shifts_to_the_equilibrium_that_cantera_finds():

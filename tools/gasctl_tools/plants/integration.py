@@ -9,10 +9,9 @@ def runge_kutta(
     rates: Callable[[Sequence[float]], Sequence[float]], state: Sequence[float], step: float
 ) -> list[float]:
     """Return the state one classical fourth-order step later."""
-    slopes = [rates(state)]
-    for share in (0.5, 0.5, 1.0):
-        slopes.append(rates([x + share * step * k for x, k in zip(state, slopes[-1], strict=True)]))
-    return [
-        x + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-        for x, k1, k2, k3, k4 in zip(state, *slopes, strict=True)
-    ]
+    half, sixth, each = step / 2, step / 6, range(len(state))
+    k1 = rates(state)
+    k2 = rates([state[i] + half * k1[i] for i in each])
+    k3 = rates([state[i] + half * k2[i] for i in each])
+    k4 = rates([state[i] + step * k3[i] for i in each])
+    return [state[i] + sixth * (k1[i] + 2.0 * k2[i] + 2.0 * k3[i] + k4[i]) for i in each]

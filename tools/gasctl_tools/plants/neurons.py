@@ -14,7 +14,7 @@ NEURONS = ("neuron1", "neuron2", "neuron3", "neuron4")
 
 def weighted(parameters: Values, prefix: str, drives: Values) -> float:
     """Return the sum of the drives, each times the parameter PREFIX_DRIVE."""
-    return sum(parameters[f"{prefix}_{name}"] * value for name, value in drives.items())
+    return sum([parameters[f"{prefix}_{name}"] * value for name, value in drives.items()])
 
 
 def layer(parameters: Values, drives: Values) -> float:

@@ -9,6 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from gasctl_tools.arrays import Matrix
 
 GAS_CONSTANT = 8.31446261815324e-3
 ZERO_CELSIUS = 273.15
@@ -127,9 +132,37 @@ def gas_enthalpy(gas: Mapping[str, float], temp: float) -> float:
     return sum(amount * enthalpy(species, temp) for species, amount in gas.items())
 
 
+@cache
+def _polynomials(species: tuple[str, ...]) -> Matrix:
+    """Return a row for each: its enthalpy's six coefficients below 1000 K, and the six above."""
+    ranges = np.array([_NASA[name] for name in species])[:, :, :6]
+    return (GAS_CONSTANT * ranges / [1, 2, 3, 4, 5, 1]).reshape(-1, 12)
+
+
+class Mixture:
+    """Fixed amounts of gases. Their enthalpy is one polynomial, and so quick to evaluate often."""
+
+    def __init__(self, gas: Mapping[str, float]) -> None:
+        both: list[float] = np.dot([*gas.values()], _polynomials(tuple(gas))).tolist()
+        self._cool, self._hot = both[:6], both[6:]
+
+    def enthalpy(self, temp: float) -> float:
+        b1, b2, b3, b4, b5, b0 = self._cool if temp < 1000.0 else self._hot
+        return b0 + temp * (b1 + temp * (b2 + temp * (b3 + temp * (b4 + temp * b5))))
+
+
+_SHIFTED = {"CO2": 1.0, "H2": 1.0, "CO": -1.0, "H2O": -1.0}
+SHIFT = Mixture(_SHIFTED)  # one mol of CO + H2O = CO2 + H2
+# The coefficients of its ln K, below and above 1000 K.
+_LOG_K: list[list[float]] = (
+    sum(sign * np.array(_NASA[name]) for name, sign in _SHIFTED.items())
+    / np.array([1, 2, 6, 12, 20, 1, 1])
+).tolist()
+
+
 def gas_mass(gas: Mapping[str, float]) -> float:
     """Return the mass of a mixture."""
-    return sum(amount * MOLAR_MASS[species] for species, amount in gas.items())
+    return sum([amount * MOLAR_MASS[species] for species, amount in gas.items()])
 
 
 def gas_atoms(gas: Mapping[str, float]) -> dict[str, float]:
@@ -149,35 +182,34 @@ def heat_of_combustion(atoms: Mapping[str, float], cold_enthalpy: float) -> floa
 
 def dry_percent(gas: Mapping[str, float], species: str) -> float:
     """Return a species' share of the dry gas by volume; 0 if there is no dry gas."""
-    dry = sum(amount for name, amount in gas.items() if name != "H2O")
+    dry = sum([amount for name, amount in gas.items() if name != "H2O"])
     return 100 * gas[species] / dry if dry > 0 else 0.0
 
 
 def shift_constant(temp: float) -> float:
     """Return the equilibrium constant of CO + H2O = CO2 + H2, exp(-dG / RT)."""
-    gibbs = sum(
-        sign * (enthalpy(species, temp) - temp * entropy(species, temp))
-        for species, sign in (("CO2", 1), ("H2", 1), ("CO", -1), ("H2O", -1))
-    )
-    return math.exp(-gibbs / (GAS_CONSTANT * temp))
+    c1, c2, c3, c4, c5, c6, c7 = _LOG_K[temp >= 1000.0]
+    powers = temp * (c2 + temp * (c3 + temp * (c4 + temp * c5)))
+    return math.exp(c1 * (math.log(temp) - 1) + powers - c6 / temp + c7)
 
 
-def shift_equilibrium(
-    carbon: float, hydrogen: float, oxygen: float, temp: float
-) -> dict[str, float]:
-    """Return the CO, CO2, H2 and H2O that these atoms form at equilibrium.
+def shift_extent(carbon: float, spare: float, pairs: float, temp: float) -> float:
+    """Return the CO2 at equilibrium.
 
-    There must be oxygen enough for CO, and not more than full combustion takes. With x mol
-    of CO2, w of oxygen beyond CO and h of H2 and H2O: K (c - x)(w - x) = x (h - w + x).
+    With x mol of it, c of carbon, w of `spare` oxygen beyond CO, and h `pairs` of hydrogen atoms:
+    K (c - x)(w - x) = x (h - w + x). There must be no more oxygen than full combustion takes.
     """
     k = shift_constant(temp)
-    spare = oxygen - carbon
-    pairs = hydrogen / 2
     linear = k * (carbon + spare) + pairs - spare
     constant = k * carbon * spare
     # This form of the root stays exact where K passes through 1, near 820 °C.
-    root = linear + math.sqrt(max(linear * linear - 4 * (k - 1) * constant, 0.0))
-    dioxide = 2 * constant / root if root > 0 else 0.0
+    square = linear * linear - 4 * (k - 1) * constant
+    root = linear + (math.sqrt(square) if square > 0 else 0.0)
+    return 2 * constant / root if root > 0 else 0.0
+
+
+def shifted(carbon: float, spare: float, pairs: float, dioxide: float) -> dict[str, float]:
+    """Return the gas of those amounts with so much CO2."""
     return {
         "CO": carbon - dioxide,
         "CO2": dioxide,

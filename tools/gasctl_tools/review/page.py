@@ -17,7 +17,7 @@ from gasctl_tools.design.margins.loop import Loop
 from gasctl_tools.design.margins.spectrum import LATE
 from gasctl_tools.design.margins.verdict import Verdict
 from gasctl_tools.reporting import drawing, page
-from gasctl_tools.reporting.drawing import Chart
+from gasctl_tools.reporting.chart import Chart, time_unit
 from gasctl_tools.reporting.own_files import report_mark
 from gasctl_tools.reporting.writing import printable
 
@@ -60,7 +60,7 @@ def step_response(loop: Loop, response: Response) -> np.ndarray:
 def _svg(case: Case, responses: dict[int, Response], until_s: float, salt: str) -> str:
     times = case.loop.spectrum.ticks * case.period_s
     until_s = max(1.5 * until_s, 10 * case.period_s) if math.isfinite(until_s) else times[-1]
-    unit, seconds = drawing.time_unit(until_s)
+    unit, seconds = time_unit(until_s)
     axes, shown = drawing.styled_axes(f"time ({unit})"), times <= until_s
     axes.axhline(0, color="#dfe3e8", linewidth=0.8)
     for k, response in reversed(responses.items()):

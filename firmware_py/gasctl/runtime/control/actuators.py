@@ -58,18 +58,24 @@ class Actuator:
         self.writer = writer
         self.at = Position(controller.get(point.name), controller.get(point.name))
         self.register = self.witness = UNREAD  # the witness is the register, or else the feedback
-        self._range = low, high = controller.allowed(f"{point.name}.max")
-        self._width = high - low
+        self._min, self._max, self._applied, self._min_flow = (
+            f"{point.name}.{key}" for key in ("min", "max", "applied", "min_flow")
+        )
+        self._has_flow = self._min_flow in controller.positions
+        self._range = low, high = controller.allowed(self._max)
+        self._width = width = high - low
+        self._credible = low - max(width, abs(low)), high + max(width, abs(high))
+        self._crumb = 0.0 if low <= 0 <= high else CRUMB * width
         self._safe_words = () if point.safe is None else point.codec.encode(point.safe)
         self._max_step = controller.step_limits()[point.name]
 
     def _believed(self, reading: Reading) -> Reading:
         """Rule out a wrong scale or word order. Moves would start there, far outside the limits."""
-        value, (low, high) = reading.value, self._range
-        far = value < low - max(self._width, abs(low)) or value > high + max(self._width, abs(high))
-        crumb = 0 < abs(value) < CRUMB * self._width and not low <= 0 <= high
-        if not (far or crumb) or self.point.codec.encode(value) == self._safe_words:
+        value, (least, most) = reading.value, self._credible
+        odd = value < least or value > most or 0.0 < abs(value) < self._crumb
+        if not odd or self.point.codec.encode(value) == self._safe_words:
             return reading
+        low, high = self._range
         cause = f"{value:g} is far outside {low:g} to {high:g}; check its scale and order"
         return Reading(math.nan, cause, reading.words)
 
@@ -159,7 +165,7 @@ class Actuator:
         at, name = self.at, self.point.name
         applied = self._believed(feedback) if feedback else self.register
         self.controller.put(name, at.in_force)
-        self.controller.put(f"{name}.applied", applied.value)
+        self.controller.put(self._applied, applied.value)
         away = in_auto and applied.quality == GOOD and not self._near(applied.value, at.confirmed)
         at.ticks_away = at.ticks_away + 1 if away else 0
         cause, at.failure = at.failure, ""
@@ -179,15 +185,16 @@ class Actuator:
         at = self.at
         if at.offer is None:
             get, name, codec = self.controller.get, self.point.name, self.point.codec
-            flow = get(f"{name}.min_flow") if f"{name}.min_flow" in self.controller.positions else 0
+            flow = get(self._min_flow) if self._has_flow else 0.0
             step = max(self._max_step, flow + codec.count) if flow else self._max_step
             exact = at.junk is not None or self.register.words == codec.encode(at.confirmed)
             last = at.confirmed if exact else self.register.value
-            low, high = last - step, last + step
-            move = min(max(get(name), low), high)
-            floors = [end for end in (low, get(f"{name}.min"), flow or low) if end <= move]
-            ceilings = [end for end in (high, get(f"{name}.max")) if end >= move]
-            at.offer = move, codec.rounded(move, max(floors), min(ceilings))
+            floor, ceiling, move = last - step, last + step, get(name)
+            move = floor if move < floor else ceiling if move > ceiling else move
+            for end in (get(self._min), flow or floor):
+                floor = end if floor < end <= move else floor
+            ceiling = end if move <= (end := get(self._max)) < ceiling else ceiling
+            at.offer = move, codec.rounded(move, floor, ceiling)
             at.acknowledged_s = math.inf
         return at.offer[1]
 
@@ -197,8 +204,9 @@ class Actuator:
         assert at.offer is not None
         at.failure = failure and f"its write failed: {failure}"
         if not failure:
-            at.in_force, at.acknowledged_s = at.offer[0], min(at.acknowledged_s, now_s)
-            at.first_move_s = min(at.first_move_s, now_s)
+            at.in_force = at.offer[0]
+            at.acknowledged_s = now_s if now_s < at.acknowledged_s else at.acknowledged_s
+            at.first_move_s = now_s if now_s < at.first_move_s else at.first_move_s
             at.offer = at.in_force, self.writer.last(self.point.name)
 
 
@@ -231,7 +239,9 @@ class Actuators:
         waits: bool,
     ) -> dict[str, str]:
         """Take the registers. Return the actuators that somebody else has moved, with the cause."""
-        need = any(one.at.junk is not None or not one.at.commanded for one in self.each.values())
+        need = [
+            one for one in self.each.values() if one.at.junk is not None or not one.at.commanded
+        ]
         feedbacks = self.master.read(self._feedbacks, waits) if need else {}
         moved = {}
         for name, one in self.each.items():
@@ -247,7 +257,8 @@ class Actuators:
                 cause = one.check_feedback(feedback, now_s, unbroken_since())
             if cause and not (name in self.safe_due and one.is_safe(register)):
                 moved[name] = f"{name}: {cause}"
-        self.spare({self.each[name].point.device for name in moved})
+        if moved:
+            self.spare({self.each[name].point.device for name in moved})
         return moved
 
     def command(self) -> None:
@@ -269,13 +280,14 @@ class Actuators:
 
     def moves(self, but: Collection[str]) -> dict[str, float]:
         """Return the move of each actuator that the last look has found."""
-        found = (one for one in self.each.values() if one.witness.quality == GOOD)
-        return {one.point.name: one.move() for one in found if one.point.name not in but}
+        each = self.each.items()
+        return {n: one.move() for n, one in each if one.witness.quality == GOOD and n not in but}
 
     def take(self, readings: Mapping[str, Reading], in_auto: bool) -> dict[str, Fault]:
         each = self.each.items()
-        faults = {name: one.take(readings.get(one.point.feedback), in_auto) for name, one in each}
-        return {name: fault for name, fault in faults.items() if fault}
+        return {
+            n: f for n, one in each if (f := one.take(readings.get(one.point.feedback), in_auto))
+        }
 
     def owe_safe(self) -> None:
         self.safe_due = dict(self._safe)

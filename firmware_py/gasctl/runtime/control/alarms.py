@@ -30,9 +30,10 @@ def bridge_s(trust: Trust, period_s: float, usually_required: bool = True) -> fl
 def block_faults(views: Iterable[View], period_s: float) -> dict[str, Fault]:
     """Return what the blocks say is wrong in the tick that has just run."""
     faults = {}
-    for symptom, cause in (fault for view in views for fault in view.faults()):
-        periods = BRIDGE_PERIODS if symptom.bridge_periods is None else symptom.bridge_periods
-        faults[symptom.alarm] = Fault(cause, periods * period_s)
+    for view in views:
+        for symptom, cause in view.faults():
+            periods = BRIDGE_PERIODS if symptom.bridge_periods is None else symptom.bridge_periods
+            faults[symptom.alarm] = Fault(cause, periods * period_s)
     return faults
 
 
@@ -48,6 +49,8 @@ class Alarms:
         self.cleared: dict[str, tuple[str, float]] = {}  # unacknowledged: the cause, and when
 
     def update(self, faults: Mapping[str, Fault], time_s: float) -> None:
+        if not (faults or self.active):
+            return
         for name in sorted(self.active.keys() - faults.keys()):
             self.journal.alarm_cleared(name, self.active[name].cause)
             del self.since_s[name]

@@ -49,9 +49,10 @@ class Handshake:
         self._readable: set[str] = set()
         self._causes: dict[str, str] = {}
         self._beating, self._last_beat = False, math.nan
-        together = ({p.name for p in group} for group in write_groups(board.writes.values()))
-        beside = next((names for names in together if IN_CONTROL in names), set())
-        self._carriers = beside & actuators.each.keys()  # whose request also has `in_control`
+        self._moved = frozenset(actuators.each)
+        together = (group.names for group in write_groups(board.writes.values()))
+        beside = next((names for names in together if IN_CONTROL in names), frozenset[str]())
+        self._carriers = beside & self._moved  # whose request also has `in_control`
         master.repeatable.add(HEARTBEAT)
 
     def take_over(self, other: Handshake) -> None:
@@ -82,7 +83,7 @@ class Handshake:
         if (beat := found.get(HEARTBEAT)) is not None and state.stage is Stage.WATCHING:
             self.heartbeat.start_after(beat)
         own = beat is None or self.heartbeat.take(beat, begun_s)
-        others = (found.get(name) for name in (IN_CONTROL, PLC_FOLLOWING, PLC_HEARTBEAT))
+        others = map(found.get, (IN_CONTROL, PLC_FOLLOWING, PLC_HEARTBEAT))
         state.note(now(), seen := Seen(beat, own, *others), self.in_auto)
         if self.unseen:
             return
@@ -97,6 +98,8 @@ class Handshake:
     def faults(self, period_s: float) -> dict[str, Fault]:
         """Return what the last look found wrong."""
         faults = {"another controller": Fault(ANOTHER_BEATS, 0.0)} if self.state.rival else {}
+        if not self._causes:
+            return faults
         for name in HANDSHAKE if not self.actuators.unknown() else ():  # else that alarm says it
             if name in self.unseen:
                 bridged_s = bridge_s(self._points[name].trust, period_s)
@@ -118,8 +121,8 @@ class Handshake:
         return not self.state.rival
 
     def _permits(self, values: Mapping[str, float], group: Group) -> bool:
-        state, now_s, names = self.state, self.master.now(), {point.name for point in group}
-        if names & self.actuators.each.keys() or (IN_CONTROL in names and values[IN_CONTROL]):
+        state, now_s, names = self.state, self.master.now(), group.names
+        if names & self._moved or (IN_CONTROL in names and values[IN_CONTROL]):
             claiming = state.stage is Stage.STANDING_BY
             return state.may_claim(now_s) if claiming else state.may_move(now_s)
         return state.may_beat(now_s) if HEARTBEAT in names else self.may_touch(group[0].device)
@@ -129,7 +132,7 @@ class Handshake:
         wired = {name: value for name, value in values.items() if name in self.board.writes}
 
         def permit(group: Group) -> bool:
-            if (allowed := self._permits(wired, group)) and any(p.name == HEARTBEAT for p in group):
+            if (allowed := self._permits(wired, group)) and HEARTBEAT in group.names:
                 self._last_beat = wired[HEARTBEAT]
             return allowed
 
@@ -207,7 +210,7 @@ class Handshake:
         values = {n: v for n, v in reports.items() if self.may_touch(self.board.writes[n].device)}
         moves = self.actuators.moves(done) if self.in_auto and state.may_move(now_s) else {}
         # After the first move, `in_control` is left alone, or it could hide a restart of the PLC.
-        first = any(self.actuators.each[name].at.first_move_s == math.inf for name in moves)
+        first = math.inf in [self.actuators.each[name].at.first_move_s for name in moves]
         repeats = first or IN_CONTROL not in self._readable
         if repeats and self._carriers and self._carriers <= moves.keys():
             values[IN_CONTROL] = 1.0
@@ -217,7 +220,8 @@ class Handshake:
             values[HEARTBEAT] = self.heartbeat.next(now_s)
         values = moves | {name: value for name, value in values.items() if name not in done}
         failed = self._write(values)
+        now_s = self.master.now()
         for name in moves:
-            self.actuators.each[name].written(failed.get(name, ""), self.master.now())
+            self.actuators.each[name].written(failed.get(name, ""), now_s)
         done.update(values.keys() - failed.keys())
         return failed

@@ -85,12 +85,26 @@ class ProcessAlarms:
             band.cause = f"it is {'above' if side else 'below'} {band.words[side]}, {at:g}"
             band.since_s = math.inf
 
+    def _inside(self, band: Band, value: float) -> bool:
+        """Say whether a value is between the ends. Most are, and need no closer look."""
+        low, high = band.ends
+        if low is not None and value < (self.controller.get(low) if isinstance(low, str) else low):
+            return False
+        return high is None or not value > (
+            self.controller.get(high) if isinstance(high, str) else high
+        )
+
     def faults(self, time_s: float) -> dict[str, Fault]:
         """Return the alarms that stand after this tick's measurements."""
-        for band in self.bands.values():
-            if not math.isnan(value := self.controller.get(band.signal)):
+        faults, get = {}, self.controller.get
+        for name, band in self.bands.items():
+            value = get(band.signal)
+            calm = not band.cause and band.since_s == math.inf and self._inside(band, value)
+            if not (calm or math.isnan(value)):
                 self._judge(band, value, time_s)
-        return {name: Fault(band.cause) for name, band in self.bands.items() if band.cause}
+            if band.cause:
+                faults[name] = Fault(band.cause)
+        return faults
 
     def signals(self) -> set[str]:
         """Return those that have an alarm."""

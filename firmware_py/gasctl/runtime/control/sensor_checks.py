@@ -31,15 +31,16 @@ class SensorCheck:
         if in_maintenance:
             self._seen = self._accepted = math.nan  # it may come back recalibrated
             return Reading(math.nan, MAINTENANCE)
-        if reading.quality != GOOD:
+        value, quality, _ = reading
+        if quality != GOOD:
             return reading
-        if reading.value != self._seen:
-            self._seen, self._changed_s = reading.value, time_s
+        if value != self._seen:
+            self._seen, self._changed_s = value, time_s
         elif time_s - self._changed_s >= self.trust.frozen_s - 1e-6:
             return Reading(math.nan, FROZEN)
-        if abs(reading.value - self._accepted) > self.trust.spike:
+        if abs(value - self._accepted) > self.trust.spike:
             self._jumped_s = min(self._jumped_s, time_s)
             if time_s - self._jumped_s < self._patience_s:
                 return Reading(math.nan, SPIKE)
-        self._accepted, self._jumped_s = reading.value, math.inf
+        self._accepted, self._jumped_s = value, math.inf
         return reading

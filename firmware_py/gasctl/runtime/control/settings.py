@@ -153,12 +153,15 @@ class Settings:
 
     def take(self, readings: Mapping[str, Reading]) -> dict[str, Fault]:
         """Take the PLC's settings. One that is bad or not allowed keeps its last value."""
+        last, get = self._from_bus.get, self.get
+        if all(readings[name].value == last(name) == get(name) for name in self.wired):
+            return {}
         causes = {n: readings[n].quality for n in self.wired if readings[n].quality != GOOD}
         offered = {n: self._snapped(n, readings[n].value) for n in self.wired if n not in causes}
         causes |= self._apply_what_fits({n: v for n, v in offered.items() if v != self.get(n)})
         for name, value in offered.items():
-            if name not in causes and (last := self._from_bus.get(name, math.nan)) != value:
-                self.journal.setting_changed(name, last, value, BUS)
+            if name not in causes and (before := last(name, math.nan)) != value:
+                self.journal.setting_changed(name, before, value, BUS)
                 self._from_bus[name] = value
         period_s = self.controller.period_s
         return {

@@ -74,6 +74,11 @@ class Supervisor:
             trusts[name] = replace(trusts[name], frozen_s=math.inf)
         self._checks = {n: SensorCheck(trust, controller.period_s) for n, trust in trusts.items()}
         self._sensors = builtins.sensors(controller)
+        self._setting_checks = [(n, c) for n, c in self._checks.items() if n not in self._sensors]
+        wired = [name for name in self._sensors if name in self._checks]
+        self._sensor_checks = [(name, self._checks[name], f"{name}.maintenance") for name in wired]
+        self._flags = {n: f"{n}.alarm" for n in (*self._sensors, *self.outputs.actuators.each)}
+        self._flagged = False  # one of those is up
         self.announced: Announcements | None = None
         self.samples: Samples | None = None
         if self.intervals_s:
@@ -160,7 +165,8 @@ class Supervisor:
         """The second half: settle the mode, write, and record."""
         self.overruns += skipped
         faults = {**sensed, **self._process.faults(self.time_s), **self.modes.faults()}
-        faults |= {name: Fault(cause) for name, cause in self.journal.troubles().items()}
+        for name, cause in self.journal.troubles().items():
+            faults[name] = Fault(cause)
         if skipped:
             faults["overrun"] = Fault(f"the last tick took so long that {skipped} were skipped")
         self.alarms.update(faults, self.time_s)
@@ -187,9 +193,8 @@ class Supervisor:
     def _read(self) -> dict[str, Fault]:
         readings = self.master.read(self._poll)
         self.outputs.handshake.look()  # last, so that it is fresh when the moves are written
-        for name, check in self._checks.items():
-            if name not in self._sensors:
-                readings[name] = check.check(readings[name], self.time_s)
+        for name, check in self._setting_checks:
+            readings[name] = check.check(readings[name], self.time_s)
         faults = self.settings.take(readings)
         faults |= self._take_sensors(readings)
         return faults | self.outputs.actuators.take(readings, self.in_auto)
@@ -198,15 +203,13 @@ class Supervisor:
         faults = {}
         if self.samples:
             self.qualities |= self.samples.show()
-        for name in (name for name in self._sensors if name in readings):
-            check, in_maintenance = self._checks[name], self.settings.get(f"{name}.maintenance")
-            reading = check.check(readings[name], self.time_s, in_maintenance == 1)
-            self.controller.put(name, reading.value)
-            self.qualities[name] = reading.quality
-            if reading.quality != GOOD:
-                faults[name] = Fault(
-                    reading.quality, bridge_s(check.trust, self.controller.period_s)
-                )
+        switches, time_s, put = self.settings.switches, self.time_s, self.controller.put
+        for name, check, maintenance in self._sensor_checks:
+            value, quality, _ = check.check(readings[name], time_s, switches[maintenance] == 1)
+            put(name, value)
+            self.qualities[name] = quality
+            if quality != GOOD:
+                faults[name] = Fault(quality, bridge_s(check.trust, self.controller.period_s))
         return faults
 
     def _step(self, tracking: bool) -> dict[str, Fault]:
@@ -218,9 +221,10 @@ class Supervisor:
     def _report(self) -> Callable[[str], float]:
         """Bring the runtime's signals up to date, and return how to get any signal."""
         self.alarms.update(self.alarms.active | self.modes.faults(), self.time_s)
-        active, beyond = self.alarms.active, self._process.signals()
-        for name in (*self._sensors, *self.outputs.actuators.each):
-            self.reports[f"{name}.alarm"] = float(name in active or name in beyond)
+        if (active := self.alarms.active) or self._flagged:
+            beyond, self._flagged = self._process.signals(), bool(active)
+            for name, flag in self._flags.items():
+                self.reports[flag] = float(name in active or name in beyond)
         self.reports |= {
             IN_CONTROL: float(self.in_auto),
             MODE: float(self.modes.mode),

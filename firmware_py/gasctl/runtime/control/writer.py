@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
 
 from gasctl.fieldbus.board import Point
 from gasctl.fieldbus.master import Master
 from gasctl.fieldbus.plan import Group
-
-
-class Written(NamedTuple):
-    value: float
-    time_s: float
 
 
 class Writer:
@@ -20,7 +15,7 @@ class Writer:
 
     def __init__(self, master: Master) -> None:
         self.master = master
-        self._last: dict[str, Written] = {}
+        self._last: dict[str, tuple[float, float]] = {}  # the value, and when
 
     def take_over(self, other: Writer, names: Iterable[str]) -> None:
         """Know what another has written to registers that both have."""
@@ -32,13 +27,13 @@ class Writer:
 
     def last(self, name: str) -> float:
         """Return what was last written, after a write that did not fail."""
-        return self._last[name].value
+        return self._last[name][0]
 
     def _due(self, point: Point, value: float, time_s: float) -> bool:
-        last = self._last.get(point.name)
-        if point.deadband is None or last is None or time_s - last.time_s >= point.refresh_s:
+        last, last_s = self._last.get(point.name, (math.nan, -math.inf))
+        if point.deadband is None or time_s - last_s >= point.refresh_s:
             return True
-        return not abs(value - last.value) <= point.deadband
+        return not abs(value - last) <= point.deadband
 
     def write(
         self, values: Mapping[str, float], time_s: float, permit: Callable[[Group], bool] = bool
@@ -51,5 +46,5 @@ class Writer:
             if name in failed:
                 self.forget(name)
             else:
-                self._last[name] = Written(value, time_s)
+                self._last[name] = value, time_s
         return failed

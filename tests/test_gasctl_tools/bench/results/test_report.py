@@ -12,7 +12,7 @@ def test_the_report_opens_offline_and_shows_markup_as_text(scenario, tmp_path):
     chromium = tool("chromium")
     changes = {"title": MARKUP, "expect/0/label": MARKUP, "expect/0/within": 0}
     texts = {f"block/bed/inputs/air/{key}": MARKUP for key in ("unit", "label")}
-    bench("sim", scenario(changes, spec=texts), tmp_path, charts=True)
+    bench("sim", scenario(changes, spec=texts), tmp_path)
     address, requests = (tmp_path / "report.html").as_uri(), []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
@@ -39,7 +39,7 @@ def test_a_comparison_shows_its_scores_and_leads_to_each_report(comparison, tmp_
         "expect": [{"label": MARKUP, "signal": "air", "max": 0}],
         "repeat": {"count": 2, "percent": {"time_scale": 20}},
     }
-    _, result, _ = bench("sim", comparison(changes), tmp_path, charts=True)
+    _, result, _ = bench("sim", comparison(changes), tmp_path)
     seconds = result["controllers"]["air"]["scores"]["bed_temp"]["integrated_error"]
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()

@@ -84,8 +84,7 @@ def test_one_core_gives_the_same_runs_as_all_and_some_may_fail(scenario, tmp_pat
 
 
 def workers_of(process):
-    children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-    return [pid for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    return Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
 
 
 @pytest.mark.long
@@ -99,7 +98,7 @@ def workers_of(process):
     ids=["ctrl-c", "a worker dies", "the command dies"],
 )
 def test_no_worker_outlives_the_command(scenario, tmp_path, end, status, message):
-    path = scenario({"duration_s": 1e6, "repeat": {"count": 1000, "percent": {"bed_temp.gain": 9}}})
+    path = scenario({"duration_s": 1e5, "repeat": {"count": 1000, "percent": {"bed_temp.gain": 9}}})
     with subprocess.Popen(
         ["env", "--default-signal=INT", *GASCTL, "sim", path, "-o", tmp_path / "out"],
         stderr=subprocess.PIPE,

@@ -148,6 +148,8 @@ def test_a_course_that_cannot_be_followed_ends(rates, message, plant_of):
         (lambda x: min(x, 100), 100.01, 0, 0),
         (lambda x: min(x, 100), 99.99, 1, 0),
         (lambda x: min(x, 100), 100.0, 0.5, -0.5),
+        (lambda x: max(x - 3e-9, 0), 2e-9, 0, 0),
+        (lambda x: min(x, 3e-9), 2e-9, 1, 0),
         (abs, 0.0, 0, 1),
     ],
 )

@@ -20,7 +20,7 @@ class Analysers:
     def held(self, tick: int, readings: Values, sample_s: Values, age_s: Values) -> Values:
         """Return the value and the mark of each sensor that has a `sample_s`."""
         shown: dict[str, float] = {}
-        for name in (name for name, seconds in sample_s.items() if seconds):
+        for name in filter(sample_s.get, sample_s):
             past, mark = self._past.setdefault(name, deque()), f"{name}.sample"
             past.append(readings[name])
             while len(past) > 1 + round(age_s[name] / self.period_s):

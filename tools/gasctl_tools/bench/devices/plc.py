@@ -48,21 +48,21 @@ class Signals:
     """Shows the PLC's two signals, where the board wires them."""
 
     def __init__(self, board: Board, registers: Registers) -> None:
-        self.board = board
-        self.registers = registers
-        self._points = {name: board.reads[name] for name in FROM_PLC if name in board.reads}
+        points = board.writes.get(IN_CONTROL), *map(board.reads.get, (PLC_HEARTBEAT, PLC_FOLLOWING))
+        cells = (registers.cell(point) if point else None for point in points)
+        self._in_control, self._heartbeat, self._following = cells
+        self._period = int(min(points[1].codec.range[1] + 1, 32768)) if points[1] else 1
         self._count = 0
 
     def in_control(self) -> bool:
-        point = self.board.writes.get(IN_CONTROL)
-        return point is None or self.registers.get(point) > 0.5
+        return self._in_control is None or self._in_control.get() > 0.5
 
     def show(self, following: bool) -> None:
         self._count += 1
-        if point := self._points.get(PLC_HEARTBEAT):
-            self.registers.put(point, self._count % int(min(point.codec.range[1] + 1, 32768)))
-        if point := self._points.get(PLC_FOLLOWING):
-            self.registers.put(point, float(following))
+        if self._heartbeat:
+            self._heartbeat.put(self._count % self._period)
+        if self._following:
+            self._following.put(following)
 
 
 def stand_in(board: Board, registers: Registers) -> None:

@@ -18,7 +18,6 @@ from gasctl.fieldbus.request import (
     Request,
 )
 
-UNHEARD = ("silent", "unplugged", "echo_alone")  # the request never arrives
 _RTU = FramerRTU(DecodePDU(True))
 
 

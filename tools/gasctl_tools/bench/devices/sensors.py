@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from gasctl.fieldbus.board import Point
 from gasctl.fieldbus.codec import NE43_MA
@@ -19,6 +19,23 @@ def _can_show(point: Point, kind: str) -> bool:
     return bool(able.get(kind, not codec.whole))
 
 
+def _healthy(point: Point, registers: Registers) -> Callable[[float], None]:
+    """Return what shows a value as a sound transmitter does."""
+    codec, put = point.codec, registers.cell(point).put
+    if not (codec.ne43 or point.flag):
+        return put
+    low, high = -math.inf, math.inf
+    if codec.ne43:
+        low, high = sorted(codec.raw_at(ma) * codec.scale + codec.offset for ma in NE43_MA)
+
+    def show(value: float) -> None:
+        put(min(max(value, low), high))
+        if point.flag:
+            registers.put(point.flag, point.flag_when_good)
+
+    return show
+
+
 class Sensors:
     """Everything that a board reads."""
 
@@ -28,6 +45,7 @@ class Sensors:
         self.points = points
         self.registers = registers
         self._last: dict[str, float] = {}
+        self._healthy = [(name, _healthy(point, registers)) for name, point in points.items()]
         for fault in faults:
             point = points.get(fault.subject)
             if point and fault.kind in SHOWN_BY_WIRING and not _can_show(point, fault.kind):
@@ -50,20 +68,11 @@ class Sensors:
             if fault.kind == "frozen" and (mark := f"{name}.sample") in shown:
                 shown[mark] = self._last.get(mark, shown[mark])
         self._last = shown
-        for name, point in self.points.items():
-            self._healthy(point, shown[name])
+        for name, show in self._healthy:
+            show(shown[name])
         for fault in faults:
             if fault.kind in ("burnout", *SHOWN_BY_WIRING):
                 self._broken(self.points[fault.subject], fault.kind)
-
-    def _healthy(self, point: Point, value: float) -> None:
-        codec = point.codec
-        if codec.ne43:
-            ends = sorted(codec.raw_at(ma) * codec.scale + codec.offset for ma in NE43_MA)
-            value = min(max(value, ends[0]), ends[1])
-        self.registers.put(point, value)
-        if point.flag:
-            self.registers.put(point.flag, point.flag_when_good)
 
     def _broken(self, point: Point, kind: str) -> None:
         """A burn-out shows in the first way that the wiring has, or else as full scale."""

@@ -19,7 +19,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from gasctl.fieldbus.board import Bus, TcpBus
 from gasctl_tools.bench.devices import replies
 from gasctl_tools.bench.devices.registers import Registers
-from gasctl_tools.bench.scenario.faults import Dice
+from gasctl_tools.bench.scenario.faults import UNHEARD, Dice
 
 LATE_TIMEOUTS = 1.5  # how long a late reply takes
 SILENCE_S = 0.1  # after which half a frame is forgotten
@@ -122,7 +122,7 @@ class Slaves:
         self.requests += 1
         device = self.registers.units.get((link.bus.name, asked.dev_id))
         fault = self.dice.for_request(device.name) if device else "silent"
-        if device is None or fault in replies.UNHEARD:
+        if device is None or fault in UNHEARD:
             if fault == "echo_alone" and not link.connection:
                 self._send(link, link.framer.buildFrame(asked))
             return

@@ -11,12 +11,20 @@ from gasctl.runtime.builtins import ALARMS, MODE, PLC_FOLLOWING, TICK_US
 from gasctl_tools.bench.scenario.reader import Scenario
 from gasctl_tools.bench.trace import TIME, TRUE, Trace
 from gasctl_tools.design.variables import Variable
-from gasctl_tools.reporting import drawing
-from gasctl_tools.reporting.drawing import STYLES, Chart
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
+from gasctl_tools.reporting.plot import Plot
 
 STYLE_OF_KEY = {"setpoint": "setpoint", "steady": "setpoint", "min": "limit", "max": "limit"}
 
 Lines = Sequence[tuple[str, str]]  # a style and a column
+
+
+def over_time(scenario: Scenario, log: bool = False) -> Plot:
+    """Return an empty chart of the whole run, with a faint line at each event."""
+    unit, seconds = time_unit(scenario.duration_s)
+    plot = Plot(f"time in {unit}", (0, scenario.duration_s / seconds), log)
+    plot.rules = [scenario.times[event.tick] / seconds for event in scenario.events]
+    return plot
 
 
 class Painter:
@@ -25,8 +33,7 @@ class Painter:
     def __init__(self, scenario: Scenario, trace: Trace) -> None:
         self.scenario = scenario
         self.trace = trace
-        self.unit, self.seconds = drawing.time_unit(scenario.duration_s)
-        self.count = 0
+        self.seconds = time_unit(scenario.duration_s)[1]
 
     def drawable(self, column: str) -> bool:
         return column in self.trace and self.trace.knows(column)
@@ -38,20 +45,12 @@ class Painter:
         lines = [(style, column) for style, column in lines if self.drawable(column)]
         if not lines:
             return None
-        axes = drawing.styled_axes(f"time in {self.unit}", log)
-        for event in self.scenario.events:
-            at = self.scenario.times[event.tick] / self.seconds
-            axes.axvline(at, color="#dfe3e8", linewidth=0.8, zorder=0)
-        handles = {}
+        plot = over_time(self.scenario, log)
         for style, column in lines:
-            values = self.trace[column]
-            shown = drawing.thinned(values)
-            times = self.trace[TIME][shown] / self.seconds
-            (handles[style],) = axes.plot(times, values[shown], **STYLES[style])
-        axes.set_xlim(0, self.scenario.duration_s / self.seconds)
-        drawing.add_legend(axes, handles)
-        self.count += 1
-        return Chart(name, label, unit, drawing.to_svg(axes, str(self.count)))
+            shown = thinned(values := self.trace[column])
+            plot.line(self.trace[TIME][shown] / self.seconds, values[shown], STYLES[style])
+            plot.legend[style] = STYLES[style]
+        return Chart(name, label, unit, plot.svg())
 
     def variable(self, variable: Variable, lines: Lines) -> Chart | None:
         """Draw a variable with the setpoint and the limits that any block gives it."""

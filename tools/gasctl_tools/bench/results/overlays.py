@@ -8,14 +8,15 @@ from operator import itemgetter
 import numpy as np
 
 from gasctl_tools.arrays import Matrix
+from gasctl_tools.bench.results.charts import over_time
 from gasctl_tools.bench.results.tables import shown_unit
 from gasctl_tools.bench.runners.study import Outcome
 from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.deviation import repeat_keys, stretch_starts
 from gasctl_tools.bench.scoring.scores import MEASURES, Key
 from gasctl_tools.bench.trace import TRUE, Trace
-from gasctl_tools.reporting import drawing
-from gasctl_tools.reporting.drawing import STYLES, Chart
+from gasctl_tools.reporting.chart import HELD, STYLES, Chart, thinned, time_unit
+from gasctl_tools.reporting.plot import Plot
 
 # Those of Okabe and Ito, which the colour-blind can tell apart, with brown for yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6d31", "#000000")
@@ -32,22 +33,19 @@ class Overlays:
     def _traces(
         self, name: str, values: Callable[[Trace], Matrix], guides: Mapping[str, Sequence[Matrix]]
     ) -> Chart:
-        unit, seconds = drawing.time_unit(self.scenario.duration_s)
-        axes, times = drawing.styled_axes(f"time in {unit}"), self.scenario.times / seconds
-        for event in self.scenario.events:
-            axes.axvline(times[event.tick], color="#dfe3e8", linewidth=0.8, zorder=0)
-        steps = "steps-post" if name in self.criteria.inputs else "default"
+        plot = over_time(self.scenario)
+        times = self.scenario.times / time_unit(self.scenario.duration_s)[1]
+        look = {"alpha": 0.85, **(HELD if name in self.criteria.inputs else {})}
         for colour, outcome in zip(COLOURS, self.outcomes, strict=False):
-            shown = drawing.thinned(own := values(outcome.world.trace))
-            axes.plot(times[shown], own[shown], color=colour, lw=1.0, alpha=0.85, drawstyle=steps)
+            shown = thinned(own := values(outcome.world.trace))
+            plot.line(times[shown], own[shown], {"color": colour, **look})
         key = list(self.key)
         for style, lines in guides.items():
             for line in (line for line in lines if np.isfinite(line).all()):
                 bends = np.unique([0, *np.flatnonzero(np.diff(line)) + 1, len(line) - 1])
-                axes.plot(times[bends], line[bends], **{**STYLES[style], "color": GUIDES[style]})
+                plot.line(times[bends], line[bends], {**STYLES[style], "color": GUIDES[style]})
             key.append((GUIDES[style], style))
-        axes.set_xlim(0, self.scenario.duration_s / seconds)
-        return Chart(name, "", self.criteria.units.get(name, ""), drawing.to_svg(axes, name), key)
+        return Chart(name, "", self.criteria.units.get(name, ""), plot.svg(), key)
 
     def traces(self) -> Iterator[tuple[str, list[Chart]]]:
         """Yield the heading and the charts of each part."""
@@ -74,36 +72,29 @@ class Overlays:
         ]
         if not any(np.nan_to_num(row).any() for row in rows):
             return None
-        axes = drawing.styled_axes("", size=(6.0, 0.85 + 0.3 * len(rows)))
+        plot = Plot(height=61 + 22 * len(rows))
+        plot.y_span = len(rows) - 0.5, -0.5
         for k, (colour, row) in enumerate(zip(COLOURS, rows, strict=False)):
             if row:
                 low, median, high = np.percentile(row, [25, 50, 75])
-                axes.barh(k, high - low, 0.7, low, color=colour, alpha=0.18, linewidth=0)
-                axes.vlines(median, k - 0.4, k + 0.4, color=colour, linewidth=2)
-                heights = k + np.linspace(-0.3, 0.3, len(row) + 2)[1:-1]
-                axes.plot(row, heights, ".", color=colour, markersize=4, alpha=0.7)
-        axes.use_sticky_edges = False
-        axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[])
-        axes.ticklabel_format(axis="x", useOffset=False)
-        axes.spines["left"].set_visible(False)
-        return Chart(key[0], MEASURES[key[1]][0], unit, drawing.to_svg(axes, str(key)), self.key)
+                plot.band([low, high], [k - 0.35], [k + 0.35], {"color": colour, "alpha": 0.18})
+                plot.line([median] * 2, [k - 0.4, k + 0.4], {"color": colour, "linewidth": 2})
+                plot.dots(row, k + np.linspace(-0.3, 0.3, len(row) + 2)[1:-1], colour)
+        return Chart(key[0], MEASURES[key[1]][0], unit, plot.svg(), self.key)
 
     def spreads(self) -> list[Chart | None]:
         return [self._spread(key) for key in repeat_keys(self.criteria)]
 
     def _band(self, name: str) -> Chart:
-        unit, seconds = drawing.time_unit(self.scenario.duration_s)
+        unit, seconds = time_unit(self.scenario.duration_s)
         times = self.scenario.times[self.criteria.first_tick :] / seconds
         edges = [*times[stretch_starts(len(times))], self.scenario.duration_s / seconds]
-        axes = drawing.styled_axes(f"time in {unit}")
+        plot = Plot(f"time in {unit}", (edges[0], edges[-1]))
         for colour, outcome in zip(COLOURS, self.outcomes, strict=False):
             if own := [t.bands[name] for t in outcome.reruns if not t.ended_early]:
                 low, high = np.min(own, axis=0)[0], np.max(own, axis=0)[1]
-                low, high = np.append(low, low[-1]), np.append(high, high[-1])
-                axes.fill_between(edges, low, high, step="post", color=colour, alpha=0.35)
-        axes.set_xlim(edges[0], edges[-1])
-        svg = drawing.to_svg(axes, f"band of {name}")
-        return Chart(name, "", self.criteria.units.get(name, ""), svg, self.key)
+                plot.band(edges, low, high, {"color": colour, "alpha": 0.35})
+        return Chart(name, "", self.criteria.units.get(name, ""), plot.svg(), self.key)
 
     def bands(self) -> list[Chart]:
         """Return for each output how far all runs lie from the usual one."""

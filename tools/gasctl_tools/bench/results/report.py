@@ -20,7 +20,7 @@ from gasctl_tools.bench.runners.study import Outcome, Study
 from gasctl_tools.bench.runners.world import World
 from gasctl_tools.bench.scenario.reader import truths
 from gasctl_tools.bench.trace import TIME, TRUE, Trace
-from gasctl_tools.reporting.drawing import time_unit
+from gasctl_tools.reporting.chart import time_unit
 from gasctl_tools.reporting.page import render
 
 FORMAT = 1
@@ -111,10 +111,7 @@ def _joint_trace(study: Study, outcomes: Sequence[Outcome]) -> Trace:
         missing = np.full(len(first.times) - world.trace.length, np.nan)
         for name in (name + TRUE for name in truths(first.plant)):
             columns[f"{world.scenario.name}.{name}"] = np.concatenate([world.trace[name], missing])
-    trace = Trace(list(columns), len(first.times))
-    for row in zip(*columns.values(), strict=True):
-        trace.append(row)
-    return trace
+    return Trace.of(columns)
 
 
 def _joint_files(study: Study, outcomes: Sequence[Outcome]) -> dict[str, bytes]:

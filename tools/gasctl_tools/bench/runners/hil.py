@@ -100,7 +100,7 @@ def follow_counter(
             if request.words[0] != counter:
                 counter = request.words[0]
                 slaves.send_late(math.inf)
-                world.finish_tick({})
+                world.finish_tick()
                 after_tick()
             before_echo()
 

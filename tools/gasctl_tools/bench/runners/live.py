@@ -121,7 +121,7 @@ def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], ob
                     command = f"gasctl set {asked} --in {in_s:g}"
                     say(f"{scenario.times[tick]:g} s: On the box, run: {command}")
                 _serve_until(world, slaves, pollers, start + (tick + 1) * scenario.spec.period_s)
-                world.finish_tick({}, in_lockstep=False)
+                world.finish_tick(in_lockstep=False)
                 if slaves.lost_port:
                     world.failure = f"the port of bus {slaves.lost_port} has gone"
         except KeyboardInterrupt:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
+import numpy as np
+
 from gasctl.core.controller import Controller
 from gasctl.core.errors import InputError
 from gasctl.fieldbus import request as requests
@@ -16,10 +18,9 @@ from gasctl.runtime.control.scheduler import lockstep_s
 from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.journal import Journal
 from gasctl_tools.bench.devices.registers import Registers
-from gasctl_tools.bench.devices.replies import UNHEARD
 from gasctl_tools.bench.devices.wiring import Wiring
 from gasctl_tools.bench.runners.world import World
-from gasctl_tools.bench.scenario.faults import Dice, unplugged_buses
+from gasctl_tools.bench.scenario.faults import UNHEARD, Dice, unplugged_buses
 from gasctl_tools.bench.scenario.reader import Scenario
 
 # What a line makes of each fault. It sees through the others.
@@ -46,6 +47,8 @@ class DirectLine:
         if not permit():
             raise BusError(requests.TOO_LATE)
         device = self.registers.units[self.bus, request.unit]
+        if not self.dice.on:
+            return self.registers.serve(device, request)
         fault = self.dice.for_request(device.name)
         if self.bus in unplugged_buses(self.dice, self.registers.units.values()):
             fault = "unplugged"
@@ -75,16 +78,20 @@ def simulate(
     world.dice.spared = wiring.device
     lines = {bus: DirectLine(bus, world.registers, world.dice) for bus in board.buses}
     period_s = scenario.spec.period_s
-    master = Master(board, lines, lambda: lockstep_s(world.trace.length, period_s))
+    trace, tick_s = world.trace, lockstep_s(1, period_s)
+    master = Master(board, lines, lambda: trace.length * tick_s)
     supervisor = Supervisor(scenario.views(controller), master, Journal(quiet=True))
     supervisor.modes.start(auto=True, shed_cause="")
+    table = supervisor.controller.signals
+    values, bad = np.asarray(table.values), np.asarray(table.bad)
+    reports, switches = supervisor.reports, supervisor.settings.switches
     while not world.finished:
         if (mode := world.mode_asked()) is not None:
             with suppress(ModeRefusedError):  # the trace shows that
                 supervisor.request(mode, "the scenario")
-        for values, in_s in world.announced():
+        for changes, in_s in world.announced():
             with suppress(InputError):
-                supervisor.announcements().add(values, in_s, "the scenario", own=False)
+                supervisor.announcements().add(changes, in_s, "the scenario", own=False)
         supervisor.tick(supervisor.ticks * period_s)
-        world.finish_tick({name: supervisor.value(name) for name in scenario.signals})
+        world.finish_tick((np.where(bad, np.nan, values), [*reports.values(), *switches.values()]))
     return world

@@ -6,7 +6,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import TypeVar
 
 from gasctl.config import Table
 from gasctl_tools.bench.runners.sim import simulate
@@ -19,10 +22,14 @@ from gasctl_tools.bench.scoring.criteria import Criteria, read_criteria
 from gasctl_tools.bench.scoring.deviation import Courses, bands, courses, deviations
 from gasctl_tools.bench.scoring.scores import Scores, score
 from gasctl_tools.plants.interface import Values
-from gasctl_tools.workers import on_all_cores
+from gasctl_tools.workers import MOST_WORKERS, forks, on_all_cores
 
+WORTH_FORKING, WORTH_SPAWNING = 1000, 10_000  # ticks of all runs
+
+Result = TypeVar("Result")
+Tick = Callable[[], object]  # called as each piece of work is done
 # Given a headline, a count and its unit, it yields what to call as each one is done.
-Progress = Callable[[str, int, str], AbstractContextManager[Callable[[], object]]]
+Progress = Callable[[str, int, str], AbstractContextManager[Tick]]
 
 
 @dataclass(frozen=True)
@@ -96,22 +103,32 @@ def rerun(scenario: Scenario, criteria: Criteria, usual: Courses, draw: Values) 
     return Rerun(scores, failed, world.trace.length < len(scenario.times), bands(own, usual))
 
 
-def run_repeats(
-    study: Study, usual: Sequence[World], on_done: Callable[[], object]
-) -> list[list[Rerun]]:
+def _rerun_of(study: Study, usual: Sequence[Courses], controller: int, draw: Values) -> Rerun:
+    assert study.criteria is not None
+    return rerun(study.scenarios[controller], study.criteria, usual[controller], draw)
+
+
+def _on_all_cores(
+    study: Study, job: Callable[..., Result], calls: Sequence[Sequence[object]], on_done: Tick
+) -> list[Result]:
+    ticks = len(calls) * len(study.scenarios[0].times)
+    try:
+        worthwhile = ticks >= (WORTH_FORKING if forks() else WORTH_SPAWNING)
+        return on_all_cores(job, calls, on_done, MOST_WORKERS if worthwhile else 1)
+    except BrokenProcessPool:
+        study.scenarios[0].place.refuse(
+            "a process that shared the runs was killed",
+            "If memory is short, shorten the run, or give it fewer cores with taskset.",
+        )
+
+
+def run_repeats(study: Study, usual: Sequence[World], on_done: Tick) -> list[list[Rerun]]:
     """Return each controller's reruns, in the order of the draws, given its usual run."""
     if study.repeat is None or study.criteria is None:
         return [[] for _ in study.scenarios]
     draws, criteria = study.repeat.draws, study.criteria
-    designs = zip(study.scenarios, (courses(world, criteria) for world in usual), strict=True)
-    calls = [(scenario, criteria, own, draw) for scenario, own in designs for draw in draws]
-    try:
-        reruns = on_all_cores(rerun, calls, on_done)
-    except BrokenProcessPool:
-        (study.scenarios[0].place / "repeat").refuse(
-            "a process that ran the repeats was killed",
-            "If memory is short, shorten the run, or give it fewer cores with taskset.",
-        )
+    job = partial(_rerun_of, study, [courses(world, criteria) for world in usual])
+    reruns = _on_all_cores(study, job, [*product(range(len(usual)), draws)], on_done)
     return [reruns[start : start + len(draws)] for start in range(0, len(reruns), len(draws))]
 
 
@@ -124,6 +141,36 @@ def judge_reruns(reruns: Sequence[Rerun], repeat: Repeat) -> Verdict:
     return Verdict("All holds with model errors", len(failed) <= repeat.may_fail, expected, found)
 
 
+def _link(scenario: Scenario, over_modbus: bool) -> str:
+    return f"over {scenario.protocols()}" if over_modbus else "without the wire"
+
+
+def _headline(scenario: Scenario, over_modbus: bool) -> str:
+    title = scenario.title + (f", {scenario.label}" if scenario.name else "")
+    return f"{title}: {len(scenario.times)} ticks {_link(scenario, over_modbus)}"
+
+
+def _simulate_all(study: Study, on_done: Tick) -> list[World]:
+    return _on_all_cores(study, simulate, [(one,) for one in study.scenarios], on_done)
+
+
+def _worlds(study: Study, over_modbus: bool, state: Path | None, progress: Progress) -> list[World]:
+    if study.scenarios[1:] and not over_modbus:
+        headlines = "\n".join(_headline(scenario, False) for scenario in study.scenarios)
+        with progress(headlines, len(study.scenarios), "run") as on_done:
+            return _simulate_all(study, on_done)
+    worlds = []
+    for scenario in study.scenarios:
+        with progress(_headline(scenario, over_modbus), len(scenario.times), "tick") as on_tick:
+            if over_modbus:
+                from gasctl_tools.bench.runners.hil import run_over_modbus
+
+                worlds.append(run_over_modbus(scenario, on_tick, state and state / scenario.name))
+            else:
+                worlds.append(simulate(scenario, on_tick))
+    return worlds
+
+
 def run_study(
     study: Study,
     over_modbus: bool = False,
@@ -131,26 +178,14 @@ def run_study(
     progress: Progress = lambda *_: nullcontext(tuple),
 ) -> list[Outcome]:
     """Run and judge each controller, and then its repeats."""
-    outcomes = []
-    for scenario in study.scenarios:
-        link = f"over {scenario.protocols()}" if over_modbus else "without the wire"
-        title = scenario.title + (f", {scenario.label}" if scenario.name else "")
-        ticks = len(scenario.times)
-        with progress(f"{title}: {ticks} ticks {link}", ticks, "tick") as on_tick:
-            if over_modbus:
-                from gasctl_tools.bench.runners.hil import run_over_modbus
-
-                world = run_over_modbus(scenario, on_tick, state and state / scenario.name)
-            else:
-                world = simulate(scenario, on_tick)
-        outcomes.append(Outcome(world, link, judge(world)))
+    worlds = _worlds(study, over_modbus, state, progress)
+    outcomes = [Outcome(w, _link(w.scenario, over_modbus), judge(w)) for w in worlds]
     if not (repeat := study.repeat):
         return outcomes
     runs = len(repeat.draws) * len(outcomes)
     with progress(f"With model errors: {runs} runs without the wire", runs, "run") as on_done:
         # They are compared with a run like them, as `sim` only imitates a bus fault.
-        usual = [simulate(o.world.scenario) if over_modbus else o.world for o in outcomes]
-        reruns = run_repeats(study, usual, on_done)
+        reruns = run_repeats(study, _simulate_all(study, tuple) if over_modbus else worlds, on_done)
     return [
         replace(outcome, verdicts=[*outcome.verdicts, judge_reruns(own, repeat)], reruns=own)
         for outcome, own in zip(outcomes, reruns, strict=True)

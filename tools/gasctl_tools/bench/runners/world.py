@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gasctl.fieldbus.board import Board
 from gasctl.runtime.builtins import FROM_PLC, MODE, PLC_FOLLOWING
 from gasctl.runtime.control.modes import Mode
+from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.devices.analysers import Analysers
 from gasctl_tools.bench.devices.plc import Plc, stand_in
 from gasctl_tools.bench.devices.registers import Registers
 from gasctl_tools.bench.devices.sensors import Sensors
 from gasctl_tools.bench.scenario.faults import Dice
-from gasctl_tools.bench.scenario.reader import Scenario
+from gasctl_tools.bench.scenario.reader import Scenario, truths
 from gasctl_tools.bench.trace import TIME, TRUE, Trace
 from gasctl_tools.plants.interface import PlantError, Values
 
@@ -63,10 +64,20 @@ class World:
         self._manual_values = [name for name in board.reads if name.endswith(".manual_value")]
         self._truth: dict[str, float] = {}
         self._shown: dict[str, float] = {}
+        self._written = {name: self.registers.cell(p).get for name, p in board.writes.items()}
+        self._feedbacks = {point.feedback: point.name for point in self._wired if point.feedback}
+        self._truths = truths(scenario.plant)
+        recorded = [TIME, *self._written, *(name + TRUE for name in self._truths)]
+        self._recorded = self.trace.positions([*recorded, *([PLC_FOLLOWING] if self.plc else [])])
+        self._driven = self._drives()
         try:
-            self._present({})
+            self._present()
         except PlantError as error:  # the start was checked, so an event at 0 s did this
             (scenario.place / "event").refuse(f"at 0 s, {error}", "Check that event's values.")
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker sends back only what the run has left."""
+        return {name: getattr(self, name) for name in ("scenario", "board", "trace", "failure")}
 
     @property
     def finished(self) -> bool:
@@ -83,56 +94,66 @@ class World:
 
     def _drives(self) -> dict[str, float]:
         now = self._conditions
+        least, delivers = now.min_flow, now.delivers
         delivered = {
-            name: 0.0 if 0 < value < NEARLY * now.min_flow[name] else value * now.delivers[name]
+            name: 0.0 if 0.0 < value < NEARLY * least[name] else value * delivers[name]
             for name, value in self._commands.items()
         }
-        return {**delivered, **now.disturbances}
+        delivered.update(now.disturbances)
+        return delivered
 
-    def _present(self, signals: Mapping[str, float]) -> None:
+    def _present(self) -> None:
         """Let this tick's events happen, and fill the registers that the controller reads."""
         tick = self.trace.length
         now = self._conditions = self._events.get(tick, self._conditions)
         asked = self._asked.get(tick, {})
         if self.plc and asked:
             self.plc.obey(asked)
-        drives = self._drives()
+        drives = self._drives() if tick in self._events else self._driven
         self._truth = self._plant.truth(now.parameters, drives)
         shown = self._shown = {**now.settings, **now.disturbances}
         for name in self._manual_values:  # like a PLC's, it follows until somebody sets it
-            if name not in asked:
-                shown[name] = signals.get(name, shown[name])
+            if tick and name not in asked:
+                shown[name] = float(self.trace[name][-1])
         noise = self._random.standard_normal(len(now.noise)).tolist()
         for (name, size), draw in zip(now.noise.items(), noise, strict=True):
             shown[name] = self._truth[name] + size * draw
         shown |= self._analysers.held(tick, shown, now.sample_s, now.age_s)
-        shown |= {point.feedback: drives[point.name] for point in self._wired if point.feedback}
+        shown |= {feedback: drives[name] for feedback, name in self._feedbacks.items()}
         self.dice.set_time(tick * self.scenario.spec.period_s)
         self._sensors.show(shown, self.dice.for_sensors())
 
-    def finish_tick(self, known: Mapping[str, float], in_lockstep: bool = True) -> None:
+    def finish_tick(
+        self, known: tuple[Matrix, Sequence[float]] | None = None, in_lockstep: bool = True
+    ) -> None:
         """Record a tick, and move the plant on by one period.
 
-        What the board writes is taken from the registers, and the rest from `known`. In lockstep,
-        a tick that has brought the PLC a beat stands for a period full of them.
+        What the board writes is taken from the registers. The rest may be `known`: the controller's
+        signals, and the runtime's. In lockstep, a tick that has brought the PLC a beat stands for
+        a period full of them.
         """
         if self.plc and in_lockstep:
             self.plc.scan(self.scenario.spec.period_s if self.plc.beats == self._beats else 0.0)
             self._beats = self.plc.beats
-        written = {name: self.registers.get(point) for name, point in self.board.writes.items()}
-        signals = {**self._shown, **known, **written}
-        self._commands |= {point.name: written[point.name] for point in self._wired}
+        written = {name: get() for name, get in self._written.items()}
+        for point in self._wired:
+            self._commands[point.name] = written[point.name]
+        following = []
         if self.plc:
             self._commands |= self.plc.outputs
-            signals[PLC_FOLLOWING] = float(self.plc.following)
-        drives = self._drives()
-        truth = {name + TRUE: value for name, value in (self._truth | drives).items()}
-        time_s = float(self.scenario.times[self.trace.length])
-        row = signals | truth | {TIME: time_s}
-        self.trace.append([row.get(name, math.nan) for name in self.trace.names])
+            following.append(float(self.plc.following))
+        drives = self._driven = self._drives()
+        time_s, row = self.scenario.times[self.trace.length], self.trace.add_row()
+        if known:
+            own, others = known
+            row[1 : 1 + len(own)], row[1 + len(own) : 1 + len(own) + len(others)] = own, others
+        else:
+            row[:] = [self._shown.get(name, math.nan) for name in self.trace.names]
+        truth = map((self._truth | drives).__getitem__, self._truths)
+        row[self._recorded] = [time_s, *written.values(), *truth, *following]
         self.on_tick()
         try:
             self._plant.advance(self._conditions.parameters, drives, self.scenario.spec.period_s)
-            self._present(signals)
+            self._present()
         except PlantError as error:
             self.failure = f"after {time_s:g} s, {error}"

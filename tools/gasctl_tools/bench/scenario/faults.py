@@ -14,6 +14,7 @@ from gasctl.fieldbus.board import Device
 SHOWN_BY_WIRING = ("quality_bit", "sentinel", "ne43", "nan")
 WITH_VALUE = ("offset", "spike", "stuck")
 SENSOR_KINDS = ("burnout", *SHOWN_BY_WIRING, "frozen", *WITH_VALUE)
+UNHEARD = ("silent", "unplugged", "echo_alone")  # the request never arrives
 BUS_KINDS = (
     "silent",
     "late",

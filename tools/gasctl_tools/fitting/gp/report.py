@@ -15,7 +15,7 @@ from gasctl_tools.fitting.gp.tuning import Tuning
 from gasctl_tools.fitting.gp.validation import BAND
 from gasctl_tools.logs.log import Column
 from gasctl_tools.reporting import drawing, page
-from gasctl_tools.reporting.drawing import STYLES, Chart
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
 from gasctl_tools.reporting.own_files import report_mark
 from gasctl_tools.reporting.writing import figure, printable
 
@@ -26,9 +26,9 @@ NEAR = 0.06  # of that span: further from every point, the mean is dotted
 
 def _over_time(found: Mapped, column: Column) -> Chart:
     is_output, period_s = column is found.output, found.log.period_s
-    unit, seconds = drawing.time_unit(len(column.values) * period_s)
+    unit, seconds = time_unit(len(column.values) * period_s)
     axes = drawing.styled_axes(f"time ({unit})", size=(12.0, 3.0 if is_output else 1.4))
-    shown = drawing.thinned(column.values)
+    shown = thinned(column.values)
     style = STYLES["measured" if is_output else "move"]
     (logged,) = axes.plot(shown * period_s / seconds, column.values[shown], **style)
     ends = doubles([(p.start, p.stop) for p in found.periods]) * period_s / seconds
@@ -41,7 +41,7 @@ def _over_time(found: Mapped, column: Column) -> Chart:
     axes.set_xlim(0, len(column.values) * period_s / seconds)
     if is_output:
         run = found.simulation
-        shown = drawing.thinned(run.values)
+        shown = thinned(run.values)
         (model,) = axes.plot(run.times_s[shown] / seconds, run.values[shown], **STYLES["value"])
         means = axes.hlines(found.map.values, ends[:, 0], ends[:, 1], ORANGE, linewidth=2, zorder=3)
         handles = {"measured": logged, "model": model, "steady period": steady, "its mean": means}

@@ -11,15 +11,8 @@ from gasctl_tools.fitting.greybox.calibration import Calibration
 from gasctl_tools.fitting.greybox.signals import UNITS
 from gasctl_tools.fitting.greybox.unknowns import FITTED
 from gasctl_tools.plants.dfb.parameters import defaults
-from gasctl_tools.reporting.drawing import (
-    STYLES,
-    Chart,
-    add_legend,
-    styled_axes,
-    thinned,
-    time_unit,
-    to_svg,
-)
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
+from gasctl_tools.reporting.drawing import add_legend, styled_axes, to_svg
 from gasctl_tools.reporting.own_files import report_mark
 from gasctl_tools.reporting.page import render
 from gasctl_tools.reporting.writing import printable

@@ -10,7 +10,7 @@ from gasctl_tools.fitting.linear import wording
 from gasctl_tools.fitting.linear.model import Identified, OutputFit
 from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.reporting import drawing, page
-from gasctl_tools.reporting.drawing import STYLES, Chart
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
 from gasctl_tools.reporting.own_files import report_mark
 from gasctl_tools.reporting.writing import figure, percent, printable
 
@@ -21,14 +21,14 @@ MEASURED = {"color": "#9aa3ad", "linewidth": 0.9}
 
 def _over_time(log: Log, column: Column, simulated: Matrix | None = None) -> Chart:
     times_s = log.period_s * (np.arange(log.samples) if log.counts is None else log.counts)
-    unit, seconds = drawing.time_unit(float(times_s[-1]))
+    unit, seconds = time_unit(float(times_s[-1]))
     axes = drawing.styled_axes(f"time ({unit})")
     lines = [("input", column.values, STYLES["move"])]
     if simulated is not None:
         lines = [("measured", column.values, MEASURED), ("model", simulated, STYLES["value"])]
     handles = {}
     for name, values, style in lines:
-        shown = drawing.thinned(values)
+        shown = thinned(values)
         shown = shown[~np.isnan(values[shown])]
         cuts = np.searchsorted(shown, log.breaks)
         points = (np.insert(x[shown], cuts, np.nan) for x in (times_s / seconds, values))
@@ -42,7 +42,7 @@ def _over_time(log: Log, column: Column, simulated: Matrix | None = None) -> Cha
 def _steps(log: Log, output: Column, fit: OutputFit) -> Chart:
     """Draw what a step of each drive over its range in the log does to one output."""
     duration_s = max(1.3 * max(p.settling_s for p in fit.pairs.values()), 10 * log.period_s)
-    unit, seconds = drawing.time_unit(duration_s)
+    unit, seconds = time_unit(duration_s)
     axes, key = drawing.styled_axes(f"time ({unit})"), []
     times = duration_s * np.linspace(0, 1, 300) ** 2
     axes.axhline(0, color="#dfe3e8", linewidth=0.8)

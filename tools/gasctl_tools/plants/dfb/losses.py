@@ -24,17 +24,20 @@ def knee(p: Values, reactor: str) -> tuple[float, float]:
     return temp, (usual - fall) / (temp - AMBIENT)
 
 
-def loss(p: Values, reactor: str, temp: float, wall_temp: float) -> float:
-    """Return what the wall gives to the room.
+class Loss:
+    """What one reactor's wall gives to the room.
 
     The papers let the reactor's temperature decide that. The wall's own bounds it, so that heat
     flows only from the warmer of wall and room to the colder.
     """
-    knee_temp, cold_slope = knee(p, reactor)
-    if temp < knee_temp:
-        lost = cold_slope * (temp - AMBIENT)
-    else:
-        warmer = temp - REFERENCES[reactor]
-        lost = p[f"{reactor}_loss_kw"] + p[f"{reactor}_loss_kw_per_k"] * warmer
-    most = p[f"{reactor}_wall_kj_per_k"] / FASTEST_WALL_S * (wall_temp - AMBIENT)
-    return sorted((0.0, lost, most))[1]
+
+    def __init__(self, p: Values, reactor: str) -> None:
+        line = p[f"{reactor}_loss_kw"], p[f"{reactor}_loss_kw_per_k"], REFERENCES[reactor]
+        self._figures = *knee(p, reactor), *line, p[f"{reactor}_wall_kj_per_k"] / FASTEST_WALL_S
+
+    def at(self, temp: float, wall_temp: float) -> float:
+        knee_temp, cold_slope, usual, slope, reference, most_per_k = self._figures
+        cold = temp < knee_temp
+        lost = cold_slope * (temp - AMBIENT) if cold else usual + slope * (temp - reference)
+        most = most_per_k * (wall_temp - AMBIENT)
+        return lost if 0.0 < lost < most else sorted((0.0, lost, most))[1]

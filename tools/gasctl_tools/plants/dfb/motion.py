@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
 from gasctl_tools.arrays import Matrix, doubles
@@ -28,12 +27,15 @@ def _beds(state: Sequence[float]) -> dict[str, float]:
     return {"gasifier": gasifier, "combustor": combustor}
 
 
-def check_range(state: Sequence[float], feed: Feed) -> None:
-    """Raise a PlantError that names the temperature at which the equations do not hold."""
+def check_feed(feed: Feed) -> None:
     low, high = VALID_CELSIUS
     for name, temp in (("steam_temp", feed.steam_temp), ("air_temp", feed.air_temp)):
         if not low <= temp <= high:
             raise PlantError(f"{name} is {temp:g} °C, and the gas data hold from 0 to {high:g} °C")
+
+
+def check_beds(state: Sequence[float]) -> None:
+    low = VALID_CELSIUS[0]
     for name, temp in _beds(state).items():
         if temp > HOTTEST_BED:
             raise PlantError(f"the {name} passed {HOTTEST_BED:g} °C, where its bed would melt")
@@ -41,10 +43,21 @@ def check_range(state: Sequence[float], feed: Feed) -> None:
             raise PlantError(f"the {name} fell below {low:g} °C, where its water would freeze")
 
 
-def advanced(rates: Rates, state: list[float], parameters: Values, seconds: float) -> list[float]:
-    """Return the state some time later, in steps that suit the shortest lag."""
+def check_range(state: Sequence[float], feed: Feed) -> None:
+    """Raise a PlantError that names the temperature at which the equations do not hold."""
+    check_feed(feed)
+    check_beds(state)
+
+
+def longest_step_s(parameters: Values) -> float:
+    """Return the step that suits the shortest lag."""
     fastest = min(value for name, value in parameters.items() if name.endswith("_lag_s"))
-    steps = math.ceil(seconds / min(LONGEST_STEP_S, fastest / 4))
+    return min(LONGEST_STEP_S, fastest / 4)
+
+
+def advanced(rates: Rates, state: list[float], step_s: float, seconds: float) -> list[float]:
+    """Return the state some time later, in steps no longer than `step_s`."""
+    steps = math.ceil(seconds / step_s)
     for _ in range(steps):
         state = runge_kutta(rates, state, seconds / steps)
     return state
@@ -67,6 +80,8 @@ def rest(rates: Rates, hot: Sequence[float]) -> list[float]:
         state = root(changes, doubles(hot), tol=1e-13).x
         if at_rest(state) and min(_beds(state.tolist()).values()) >= ALIGHT:
             return [float(value) for value in state]
+    from scipy.integrate import solve_ivp  # slow to import
+
     state = solve_ivp(lambda _, x: changes(x), (0, FOR_EVER_S), hot, "BDF", rtol=1e-7).y[:, -1]
     if not at_rest(state):
         raise PlantError("the plant has no steady state there")

@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from gasctl.config import Table
-from gasctl_tools.plants import thermo
 from gasctl_tools.plants.dfb import motion
 from gasctl_tools.plants.dfb import parameters as catalogue
-from gasctl_tools.plants.dfb.reactors import Feed, Reactors, State
+from gasctl_tools.plants.dfb.reactors import FedReactors, Feed, Reactors, State
 from gasctl_tools.plants.interface import Equations, Values
 from gasctl_tools.plants.neurons import layer, weighted
 
@@ -17,8 +16,9 @@ from gasctl_tools.plants.neurons import layer, weighted
 USUAL_FEED = Feed(20.0, 4.386, 7.526, 64.0, 3.5, 0.0, 3.0, 3.0, 300.0, 400.0)
 USUAL_STATE = State(29.563, 96.236, 782.97, 736.17, 932.44, 925.18, 3.561)
 AIR_STAGES = {"air1": 26.0, "air2": 26.0, "air3": 12.0}
+STATES = (*State._fields, "circulation")
 CIRCULATION_FLOWS = (*AIR_STAGES, "biomass")
-GAS_SPECIES = ("H2", "CO", "CO2", "CH4", "C2H4")
+GASES = {f"gas_{species.lower()}": species for species in ("H2", "CO", "CO2", "CH4", "C2H4")}
 
 
 def _checked_rates(reactors: Reactors, feed: Feed, state: Sequence[float]) -> list[float]:
@@ -40,14 +40,15 @@ def steady_circulation(parameters: Values, drives: Values) -> float:
 
 def feed_of(drives: Values, circulation: float) -> Feed:
     """Return what the reactors get. No flow can be negative."""
-    flows = {name: max(value, 0.0) for name, value in drives.items()}
-    air = sum(flows.pop(stage) for stage in AIR_STAGES)
+    flows = {name: value if value > 0.0 else 0.0 for name, value in drives.items()}
+    air = sum(map(flows.pop, AIR_STAGES))
     return Feed(total_air=air, circulation=circulation, **flows)
 
 
 def gas_shares(gas: Values) -> dict[str, float]:
     """Return the dry composition under the names that a trace has for it."""
-    return {f"gas_{name.lower()}": thermo.dry_percent(gas, name) for name in GAS_SPECIES}
+    dry = sum([amount for name, amount in gas.items() if name != "H2O"])
+    return {name: 100 * gas[species] / dry if dry > 0 else 0.0 for name, species in GASES.items()}
 
 
 class DualFluidizedBed:
@@ -71,10 +72,25 @@ class DualFluidizedBed:
             "combustor_wall_temp": "°C",
             "total_air": "Nm³/h",
             "steam_to_fuel": "kg/kg",
-        } | {f"gas_{species.lower()}": "vol % dry" for species in GAS_SPECIES}
+        } | dict.fromkeys(GASES, "vol % dry")
         self.defaults: Values = catalogue.defaults()
         self.fixed = catalogue.CATALOGUE.fixed
         self.state = [*USUAL_STATE, USUAL_FEED.circulation]
+        self._take(self.defaults)
+
+    def _take(self, parameters: Values) -> None:
+        self._fed = FedReactors(Reactors(dict(parameters)), USUAL_FEED)
+        self._step_s = motion.longest_step_s(parameters)
+        self._drives: Values = {}
+
+    def _under(self, parameters: Values, drives: Values) -> FedReactors:
+        """Return the reactors with this feed, from the last call if nothing has changed."""
+        if parameters != self._fed.reactors.parameters:
+            self._take(parameters)
+        if drives != self._drives:
+            self._fed = FedReactors(self._fed.reactors, feed_of(drives, 0.0))
+            self._drives = dict(drives)
+        return self._fed
 
     def changed(self, parameters: Values, changes: Table) -> dict[str, float]:
         return catalogue.changed(parameters, changes)
@@ -84,28 +100,26 @@ class DualFluidizedBed:
         self.state = [*rest(Reactors(parameters), feed_of(drives, circulation)), circulation]
 
     def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
-        reactors = Reactors(parameters)
-        feed = feed_of(drives, 0.0)
+        fed, lag_s = self._under(parameters, drives), parameters["circulation_lag_s"]
         steady = steady_circulation(parameters, drives)
+        coldest, hottest = motion.VALID_CELSIUS[0], motion.HOTTEST_BED
 
         def rates(state: Sequence[float]) -> list[float]:
-            *inside, circulation = state
-            changes = _checked_rates(reactors, feed._replace(circulation=circulation), inside)
-            return [*changes, (steady - circulation) / parameters["circulation_lag_s"]]
+            if not (coldest <= state[2] <= hottest and coldest <= state[4] <= hottest):
+                motion.check_beds(state)
+            changes = fed.rates(state, state[7])
+            changes.append((steady - state[7]) / lag_s)
+            return changes
 
-        self.state = motion.advanced(rates, self.state, parameters, seconds)
+        motion.check_feed(fed.feed)
+        self.state = motion.advanced(rates, self.state, self._step_s, seconds)
 
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
-        *inside, circulation = self.state
-        state, feed, reactors = State(*inside), feed_of(drives, circulation), Reactors(parameters)
-        gas = reactors.gasify(feed, state.gasifier_temp).gas
-        return {
-            **state._asdict(),
-            "circulation": circulation,
-            "total_air": feed.total_air,
-            "steam_to_fuel": reactors.steam_to_fuel(feed),
-            **gas_shares(gas),
-        }
+        fed, truth = self._under(parameters, drives), dict(zip(STATES, self.state, strict=True))
+        gasifier = fed.streams(truth["gasifier_temp"], truth["combustor_temp"])[0]
+        truth["total_air"] = fed.feed.total_air
+        truth["steam_to_fuel"] = fed.reactors.steam_to_fuel(fed.feed)
+        return truth | gas_shares(gasifier.gas(truth["gasifier_temp"]))
 
 
 def reactor_equations(changes: Table) -> Equations:

@@ -1,8 +1,4 @@
-"""Mass and energy balances of the two reactors (Stanger and others 2024, section 3).
-
-Flows are per hour, so enthalpy flows are in kJ/h; heat flows are in kW. Solids leave without
-sensible heat. Fuel that does not react leaves too, as it came: neither bed stores any.
-"""
+"""Mass and energy balances of the two reactors (Stanger and others 2024, section 3)."""
 
 from __future__ import annotations
 
@@ -11,9 +7,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gasctl_tools.plants import thermo
-from gasctl_tools.plants.dfb.losses import REFERENCES, loss
+from gasctl_tools.plants.dfb.losses import REFERENCES, Loss
+from gasctl_tools.plants.dfb.streams import Combustion, Gasification
 from gasctl_tools.plants.interface import PlantError
-from gasctl_tools.plants.thermo import MOLAR_MASS, REFERENCE_TEMP, ZERO_CELSIUS
 
 # Assumed, in °C: no fuel reacts in a bed below the first, and all of it above the second.
 COLD, ALIGHT = 400.0, 600.0
@@ -61,7 +57,9 @@ class Conversion:
 
 def reacting_share(temp_c: float) -> float:
     """Return the share of its fuel that a bed converts: a smooth step from COLD to ALIGHT."""
-    x = min(max((temp_c - COLD) / (ALIGHT - COLD), 0.0), 1.0)
+    if temp_c >= ALIGHT:
+        return 1.0
+    x = max((temp_c - COLD) / (ALIGHT - COLD), 0.0)
     return x * x * (3 - 2 * x)
 
 
@@ -79,6 +77,11 @@ class Reactors:
         self.oil = thermo.fuel(p["oil_carbon"], p["oil_hydrogen"], 0.0, p["oil_heating_kj_per_kg"])
         moles = p["air_kg_per_nm3"] / thermo.gas_mass(thermo.DRY_AIR)
         self.air = {species: share * moles for species, share in thermo.DRY_AIR.items()}
+        self.air_mixture = thermo.Mixture(self.air)
+        self._losses = Loss(p, "gasifier").at, Loss(p, "combustor").at
+        keys = ("wall_kw_per_k", "kj_per_k", "wall_kj_per_k")
+        self._thermal = [p[f"{reactor}_{key}"] for reactor in REFERENCES for key in keys]
+        self._thermal += [p["bed_kw_per_k"], p["bed_kw_per_k_mbar"]]
 
     def gasifier_steam(self, feed: Feed) -> float:
         """Return all steam that enters the gasifier; equation (2)."""
@@ -95,34 +98,9 @@ class Reactors:
 
         The char is the fraction that the parameters give, unless another is given here.
         """
-        p = self.parameters
-        reacting = feed.biomass * reacting_share(temp_c)
-        wood = reacting * self.organic_share
-        char = wood * (p["char_fraction"] if char_fraction is None else char_fraction)
-        steam = self.gasifier_steam(feed) / MOLAR_MASS["H2O"]
-        moisture = reacting * p["fuel_water"] / MOLAR_MASS["H2O"]
-        atoms = {e: wood * n - char * self.char.atoms[e] for e, n in self.wood.atoms.items()}
-        methane, ethylene = wood * p["methane_mol_per_kg"], wood * p["ethylene_mol_per_kg"]
-        carbon = atoms["C"] - methane - 2 * ethylene
-        hydrogen = atoms["H"] + 2 * (steam + moisture) - 4 * (methane + ethylene)
-        oxygen = atoms["O"] + steam + moisture
-        if min(carbon, hydrogen, 2 * carbon + hydrogen / 2 - oxygen) < -1e-9 * oxygen:
-            raise PlantError("the fuel has too little carbon or hydrogen for its char and gas")
-        soot = max(carbon - oxygen, 0.0)
-        temp = temp_c + ZERO_CELSIUS
-        gas = thermo.shift_equilibrium(carbon - soot, hydrogen, oxygen, temp)
-        gas.update(CH4=methane, C2H4=ethylene, N2=atoms["N"] / 2)
-        entering = (
-            wood * self.wood.enthalpy
-            + moisture * thermo.LIQUID_WATER_ENTHALPY
-            + steam * thermo.enthalpy("H2O", feed.steam_temp + ZERO_CELSIUS)
-        )
-        leaving = char * self.char.enthalpy + thermo.gas_enthalpy(gas, temp)
-        raw = feed.biomass - reacting
-        left = {e: raw * self.organic_share * n for e, n in self.wood.atoms.items()}
-        water = raw * p["fuel_water"] / MOLAR_MASS["H2O"]
-        left |= {"C": left["C"] + soot, "H": left["H"] + 2 * water, "O": left["O"] + water}
-        return Conversion(gas, left, (entering - leaving) / 3600, char)
+        gasifier = Gasification(self, feed, reacting_share(temp_c), char_fraction)
+        left = gasifier.unconverted()
+        return Conversion(gasifier.gas(temp_c), left, gasifier.heat(temp_c), gasifier.char)
 
     def burn(
         self,
@@ -135,66 +113,71 @@ class Reactors:
 
         The char is that of a hot gasifier, unless its flow is given here.
         """
-        p, fuel_gas = self.parameters, fuel_gas or {}
         if char is None:
-            char = feed.biomass * self.organic_share * p["char_fraction"]
-        of_gas = thermo.gas_atoms(fuel_gas)
-        atoms = {
-            e: char * n + feed.oil * self.oil.atoms[e] + of_gas[e]
-            for e, n in self.char.atoms.items()
-        }
-        volume = feed.total_air + p["burner_air_nm3_per_h"]
-        air = {species: volume * moles for species, moles in self.air.items()}
-        seals = feed.upper_seal_steam + feed.lower_seal_steam
-        steam = (1 - p["seal_split"]) * seals / MOLAR_MASS["H2O"]
-        demand = atoms["C"] + atoms["H"] / 4 - atoms["O"] / 2
-        burnt = min(air["O2"] / demand if demand > air["O2"] else 1.0, reacting_share(temp_c))
-        gas = {
-            "CO2": burnt * atoms["C"],
-            "H2O": burnt * atoms["H"] / 2 + steam,
-            "O2": max(air["O2"] - reacting_share(temp_c) * demand, 0.0),
-            "N2": air["N2"] + burnt * atoms["N"] / 2,
-            "Ar": air["Ar"],
-        }
-        fuels = char * self.char.enthalpy + feed.oil * self.oil.enthalpy
-        entering = (
-            burnt * (fuels + thermo.gas_enthalpy(fuel_gas, REFERENCE_TEMP))
-            + thermo.gas_enthalpy(air, feed.air_temp + ZERO_CELSIUS)
-            + steam * thermo.enthalpy("H2O", feed.steam_temp + ZERO_CELSIUS)
-        )
-        heat = (entering - thermo.gas_enthalpy(gas, temp_c + ZERO_CELSIUS)) / 3600
-        return Conversion(gas, {e: (1 - burnt) * n for e, n in atoms.items()}, heat)
+            char = feed.biomass * self.organic_share * self.parameters["char_fraction"]
+        combustor = Combustion(self, feed, reacting_share(temp_c), char, fuel_gas)
+        return Conversion(combustor.gas, combustor.unconverted(), combustor.heat(temp_c))
 
     def warming(
         self, temps: Sequence[float], circulation: float, gasifier_kw: float, combustor_kw: float
-    ) -> list[float]:
-        """Return the rates of the four temperatures of a State, with the heat of the streams."""
-        p = self.parameters
-        gasifier, gasifier_wall, combustor, combustor_wall = temps
-        bed = (p["bed_kw_per_k"] + p["bed_kw_per_k_mbar"] * circulation) * (combustor - gasifier)
-        rates = []
-        for name, heat, temp, wall_temp in (
-            ("gasifier", gasifier_kw + bed, gasifier, gasifier_wall),
-            ("combustor", combustor_kw - bed, combustor, combustor_wall),
-        ):
-            to_wall = p[f"{name}_wall_kw_per_k"] * (temp - wall_temp)
-            rates.append((heat - to_wall) / p[f"{name}_kj_per_k"])
-            rates.append((to_wall - loss(p, name, temp, wall_temp)) / p[f"{name}_wall_kj_per_k"])
-        return rates
+    ) -> tuple[float, float, float, float]:
+        """Return the rates of the four temperatures of a State, with the heat of the streams.
+
+        1 is the gasifier and 2 the combustor; T is a bed's temperature and W its wall's, k the
+        conductance between the two, and C and D their heat capacities.
+        """
+        t1, w1, t2, w2 = temps
+        k1, c1, d1, k2, c2, d2, bed_kw_per_k, bed_kw_per_k_mbar = self._thermal
+        loss1, loss2 = self._losses
+        bed = (bed_kw_per_k + bed_kw_per_k_mbar * circulation) * (t2 - t1)
+        to_wall1, to_wall2 = k1 * (t1 - w1), k2 * (t2 - w2)
+        return (
+            (gasifier_kw + bed - to_wall1) / c1,
+            (to_wall1 - loss1(t1, w1)) / d1,
+            (combustor_kw - bed - to_wall2) / c2,
+            (to_wall2 - loss2(t2, w2)) / d2,
+        )
 
     def rates(self, values: Sequence[float], feed: Feed) -> list[float]:
-        """Return the change of the state per second; equations (1) to (15)."""
-        p = self.parameters
-        x = State(*values)
-        gasifier = self.gasify(feed, x.gasifier_temp)
-        combustor = self.burn(feed, x.combustor_temp, gasifier.char)
-        warmer = max(x.gasifier_temp, ALIGHT) - REFERENCES["gasifier"]
-        factor = p["product_gas_factor"] + p["product_gas_factor_per_k"] * warmer
+        """Return the change of the state per second."""
+        return FedReactors(self, feed).rates(values, feed.circulation)
+
+
+class FedReactors:
+    """Both reactors under one feed. While they stay alight, their streams are found only once."""
+
+    def __init__(self, reactors: Reactors, feed: Feed) -> None:
+        self.reactors, self.feed, p = reactors, feed, reactors.parameters
+        self._lags_s = p["product_gas_lag_s"], p["flue_gas_lag_s"], p["oxygen_lag_s"]
+        self._factor = p["product_gas_factor"], p["product_gas_factor_per_k"]
+        self._alight: tuple[Gasification, Combustion, float, float] | None = None
+
+    def streams(
+        self, gasifier_c: float, combustor_c: float
+    ) -> tuple[Gasification, Combustion, float, float]:
+        """Return those of both reactors, then the flue gas's mass and its oxygen."""
+        alight = gasifier_c >= ALIGHT and combustor_c >= ALIGHT
+        if alight and self._alight:
+            return self._alight
+        gasifier = Gasification(self.reactors, self.feed, reacting_share(gasifier_c))
+        combustor = Combustion(self.reactors, self.feed, reacting_share(combustor_c), gasifier.char)
+        gas = combustor.gas
+        found = gasifier, combustor, thermo.gas_mass(gas), thermo.dry_percent(gas, "O2")
+        self._alight = found if alight else None
+        return found
+
+    def rates(self, values: Sequence[float], circulation: float) -> list[float]:
+        """Return the change per second of the State that `values` begin with; (1) to (15)."""
+        gasifier_c, _, combustor_c, _ = temps = values[TEMPERATURES]
+        gasifier, combustor, flue_gas, oxygen = self.streams(gasifier_c, combustor_c)
+        (factor, per_k), (product_gas_s, flue_gas_s, oxygen_s) = self._factor, self._lags_s
+        factor += per_k * ((gasifier_c if gasifier_c > ALIGHT else ALIGHT) - REFERENCES["gasifier"])
         if factor <= 0:
             raise PlantError("product_gas_factor_per_k makes the product gas negative at this heat")
+        heats = gasifier.heat(gasifier_c), combustor.heat(combustor_c)
         return [
-            (factor * thermo.gas_mass(gasifier.gas) - x.product_gas) / p["product_gas_lag_s"],
-            (thermo.gas_mass(combustor.gas) - x.flue_gas) / p["flue_gas_lag_s"],
-            *self.warming(values[TEMPERATURES], feed.circulation, gasifier.heat, combustor.heat),
-            (thermo.dry_percent(combustor.gas, "O2") - x.oxygen) / p["oxygen_lag_s"],
+            (factor * gasifier.mass - values[0]) / product_gas_s,
+            (flue_gas - values[1]) / flue_gas_s,
+            *self.reactors.warming(temps, circulation, *heats),
+            (oxygen - values[6]) / oxygen_s,
         ]

@@ -48,7 +48,7 @@ class IndustrialGasifier:
 
     def advance(self, parameters: Values, drives: Values, seconds: float) -> None:
         rates = partial(Flowsheet(parameters).rates, drives=drives)
-        self.state = motion.advanced(rates, self.state, parameters, seconds)
+        self.state = motion.advanced(rates, self.state, motion.longest_step_s(parameters), seconds)
 
     def truth(self, parameters: Values, drives: Values) -> dict[str, float]:
         state, flowsheet = State(*self.state), Flowsheet(parameters)
