@@ -1,31 +1,68 @@
-"""The whole way on the nonlinear gasifier over Modbus, by the commands of the manual."""
+"""The tutorial, by its own commands and with its own files. Its dryer is no example of gasctl's."""
 
 import json
 import re
 import shlex
+import tomllib
+from pathlib import Path
 
 import pytest
 
 from support.machine import ROOT
 
+PAGE = (ROOT / "docs" / "your-own-plant.md").read_text(encoding="utf-8")
+STEPS = dict(re.findall(r"^## (\d)\.(.*?)(?=^## |\Z)", PAGE, re.M | re.S))
+FILES = {"toml": "test/spec.toml", "python": "dryer.py"}
+NEED_THE_BOX = ("check", "run", "status", "mode")
+
+
+@pytest.fixture
+def walk(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def follow(steps):
+        for kind, text in re.findall(r"```(\w+)\n(.*?)```", "".join(map(STEPS.get, steps)), re.S):
+            if kind in FILES:
+                Path(FILES[kind]).write_text(text, encoding="utf-8")
+                continue
+            for _, *words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                if words[0] not in NEED_THE_BOX:
+                    status, output, errors = command(*words)
+                    assert status == 0, output + errors
+
+    return follow
+
+
+def read(path):
+    return tomllib.loads(Path(path).read_text(encoding="utf-8"))
+
+
+def assert_controls_over_modbus():
+    result = json.loads(Path("control/results/result.json").read_text())
+    labels = {verdict["label"] for verdict in result["expectations"] if verdict["passed"]}
+    assert result["link"] == "over Modbus RTU"
+    assert {
+        f"After the load, {y} is at its setpoint" for y in ("moisture", "outlet_temp")
+    } <= labels
+    assert Path("plant.gci").stat().st_size
+
 
 @pytest.mark.long
-def test_a_step_test_leads_to_control_without_offset(command, tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "your-own-plant.md").read_text(encoding="utf-8")
-    lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines()
-    monkeypatch.chdir(tmp_path)
-    for program, *words in map(shlex.split, lines):
-        if program == "cd":
-            monkeypatch.chdir(*words)
-        else:
-            status, output, errors = command(*words)
-            assert status == 0, output + errors
-    folder = tmp_path / "my-plant"
-    result = json.loads((folder / "control" / "result.json").read_text())
-    for own in result["controllers"].values():
-        assert own["link"] == "over Modbus RTU"
-        found = {verdict["label"]: verdict["found"] for verdict in own["expectations"]}
-        assert float(found["No offset in the product gas"]) == pytest.approx(28.5, abs=0.1)
-        assert float(found["No offset in the temperature"]) == pytest.approx(790, abs=0.5)
-    assert command("replay", "--state", "state")[0] == 0
-    assert command("inspect", "plant.gci")[0] == 0
+def test_a_step_test_leads_to_a_controller_on_the_same_registers(walk):
+    walk("1245")
+    assert_controls_over_modbus()
+    made_up = read("test/scenario.toml")["plant"]["model"]
+    fitted = read("control/spec.toml")["block"]["plant"]["model"]
+    for pair, path in made_up.items():
+        output, drive = pair.split(".")
+        assert fitted[output][drive]["gain"] == pytest.approx(path["gain"], rel=0.1)
+    assert read("control/board.toml") == read("test/board.toml")
+
+
+def test_equations_lead_to_a_controller_that_is_tried_on_them(walk):
+    walk("345")
+    assert_controls_over_modbus()
+    assert read("control/scenario.toml")["plant"]["file"] == "../dryer.py"
+    # At rest, the outlet is at 20 + 3 * 55 - 0.45 * 220 degrees, and the moisture then 4.5 %.
+    outputs = read("control/spec.toml")["block"]["plant"]["outputs"]
+    assert [y["setpoint"] for y in outputs.values()] == pytest.approx([4.5, 86])

@@ -14,8 +14,8 @@ from gasctl_tools.bench.trace import TRUE
 from gasctl_tools.design.block import Block
 from gasctl_tools.design.gp.block import GpBlock
 from gasctl_tools.design.mpc.block import MpcBlock
-from gasctl_tools.design.mpc.process import step_responses
-from gasctl_tools.design.mpc.variables import Ratio
+from gasctl_tools.design.mpc.process import UNIT_CIRCLE, steady_gain, step_responses
+from gasctl_tools.design.mpc.variables import MpcSpec, Ratio
 from gasctl_tools.design.pid import variables as pid
 from gasctl_tools.design.pid.block import PidBlock
 from gasctl_tools.design.spec import Spec
@@ -50,10 +50,21 @@ def _pid_size(block: PidBlock, output: pid.Output) -> float:
     return size * min(1.0, (output.integral_s or math.inf) / (10 * block.spec.period_s))
 
 
+def _reach(spec: MpcSpec) -> list[float]:
+    """Return how far the inputs can move each output, and hold it there if it is unstable."""
+    reach = [output.reach for output in spec.outputs]
+    if np.abs(np.linalg.eigvals(spec.process.model.a)).max() <= UNIT_CIRCLE:
+        return reach
+    held = np.abs(steady_gain(spec.process)[:, : len(spec.inputs)]) @ spec.input_reach
+    return [min(usual, float(own) or usual / 10) for usual, own in zip(reach, held, strict=True)]
+
+
 def _sizes(block: Block) -> Iterator[tuple[Variable, float]]:
     if isinstance(block, MpcBlock):
-        for own, output in zip(block.spec.outputs, block.outputs, strict=True):
-            size = SHARE * own.reach
+        for own, output, reach in zip(
+            block.spec.outputs, block.outputs, _reach(block.spec), strict=True
+        ):
+            size = SHARE * reach
             if curve := own.curve:
                 size = abs(curve.back(own.nominal + size) - curve.back(own.nominal - size)) / 2
             yield output, min(size, RAMP_TICKS * block.spec.period_s * own.ramp_per_s or size)
