@@ -98,7 +98,8 @@ def test_rows_without_a_time_keep_their_places(steps):
     frame = pd.DataFrame(steps)
     frame.iloc[100:103] = np.nan
     masked = {name: np.ma.array(x, mask=frame[name].isna()) for name, x in steps.items()}
-    for log in (frame, frame.dropna(), masked, frame.to_records(index=False)):
+    timed = frame.set_index(SECONDS).dropna()
+    for log in (frame, frame.dropna(), timed, masked, frame.to_records(index=False)):
         np.testing.assert_array_equal(read(log, period_s=10).outputs[0].values, frame["level"])
 
 
@@ -125,7 +126,8 @@ def test_a_log_that_gives_no_model_says_so(steps):
     assert "gives no model" in str(issued[-1].message)
     assert (model.passed, repr(model)[:4]) == (False, "FAIL")
     for use in (
-        lambda: build(model.spec),
+        lambda: model.spec,
+        lambda: build(model),
         lambda: simulate({"spec": model}),
         lambda: model.save("a.toml"),
     ):

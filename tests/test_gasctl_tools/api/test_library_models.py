@@ -162,6 +162,16 @@ def test_the_controller_of_such_a_model_reaches_its_setpoint(model):
     assert run.trace["u0"][-1] * control.dcgain(model) == pytest.approx(0.3, abs=1e-3)
 
 
+def test_a_scenario_takes_a_model_as_its_plant():
+    plant = control.tf([-4, 1.3], [90, 25, 1])
+    event = {"at_s": 5, "set": {"y0.setpoint": 0.3}}
+    scenario = {"format": 1, "spec": spec_with(LAG, horizon=20, moves=3), "duration_s": 60}
+    run = simulate(scenario | {"plant": {"model": plant}, "event": [event]})
+    expected = control.forced_response(plant.sample(1.0), U=run.trace["u0"]).outputs
+    assert expected.max() > 0.2
+    np.testing.assert_allclose(run.trace["y0.true"], expected, atol=1e-9)
+
+
 def test_a_schedule_has_a_model_at_each_point():
     points = [{"at": at, "model": gain * LAG} for at, gain in ((-1, 1), (1, 2))]
     spec = spec_with(LAG, schedule={"signal": "y0", "points": points})

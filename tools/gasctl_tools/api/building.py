@@ -26,6 +26,8 @@ from gasctl_tools.design.tuning.upgrade import what_format_2_gains
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from gasctl_tools.api.identifying import Fit
+
 
 @dataclass(frozen=True)
 class LoopMargins:
@@ -145,12 +147,12 @@ class Design:
         return figure
 
 
-def build(spec: FilePath | Mapping[str, object]) -> Design:
+def build(spec: FilePath | Mapping[str, object] | Fit) -> Design:
     """Tune and design the controller of a spec, as `gasctl design` does, and write no file.
 
     Args:
-        spec: the path of a spec, or a dict with the keys of one. A dict may hold numpy values,
-            and models of python-control or scipy.signal.
+        spec: the path of a spec, a dict with the keys of one, or the result of `fit`. A dict may
+            hold numpy values, and models of python-control or scipy.signal.
 
     Returns:
         A Design, with `controller()`, `save(path)`, `margins` and `warnings`. Each warning is

@@ -15,6 +15,7 @@ from gasctl_tools.api import showing
 from gasctl_tools.api.log_arguments import in_keywords, logs_of, names_of, options_of, pairs_of
 from gasctl_tools.api.specs import text_of
 from gasctl_tools.api.values import FilePath, path_of
+from gasctl_tools.arrays import doubles
 from gasctl_tools.fitting.linear.conclusion import Conclusion, conclude, findings
 from gasctl_tools.logs.notes import is_doubtful
 from gasctl_tools.logs.reader import read_log
@@ -50,7 +51,7 @@ class Fit:
         self.warnings = [*map(in_keywords, (*filter(is_doubtful, log.notes), *found.warnings))]
         self.scores = {name: float(own.held_out_score) for name, own in found.fits.items()}
         counts = np.arange(log.samples) if log.counts is None else log.counts
-        self.trace = showing.Columns({TIME: counts * float(log.period_s)})
+        self.trace = showing.Columns({TIME: doubles(counts * log.period_s)})
         self.trace.update({x.name: x.values.copy() for x in (*log.inputs, *log.outputs)})
         self.trace.update({name + MODEL: own.simulated.copy() for name, own in found.fits.items()})
 

@@ -11,21 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gasctl.config import Place, Table
 from gasctl.files import write_files
 from gasctl_tools.api import showing
-from gasctl_tools.api.building import Design
-from gasctl_tools.api.identifying import Fit
-from gasctl_tools.api.specs import any_spec
-from gasctl_tools.api.values import FilePath, path_of, plain, toml_text
+from gasctl_tools.api.scenarios import any_scenario
+from gasctl_tools.api.values import FilePath, path_of
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.bench.results import report
 from gasctl_tools.bench.results.tables import runs_csv, score_results
 from gasctl_tools.bench.runners.study import Outcome, Study, run_study, study_from
-from gasctl_tools.bench.scenario.controllers import GivenSpec
-from gasctl_tools.bench.scenario.reader import parse_root, read_root
 from gasctl_tools.bench.trace import TIME
-from gasctl_tools.design.models.library import is_system
 from gasctl_tools.design.spec import oddities
 
 if TYPE_CHECKING:
@@ -135,41 +129,13 @@ class Simulation:
         return plot([outcome.world for outcome in self._outcomes], names)
 
 
-def _given(value: object, place: Place) -> GivenSpec:
-    if isinstance(value, Design):
-        return GivenSpec(value._spec, value.image)
-    given = value.spec if isinstance(value, Fit) else value
-    return GivenSpec(any_spec(given, f"{place.file}: {place.key}"))
-
-
-def _holders(root: Table) -> list[Table]:
-    """Return the tables that may have a spec."""
-    controllers = root.table("controllers")
-    return [root, root.table("plant"), *map(controllers.table, controllers)]
-
-
-def _root(scenario: object) -> Table:
-    if not isinstance(scenario, Mapping):
-        return read_root(path_of(scenario, "scenario", "Give the path of a scenario, or a dict."))
-    place = Place("scenario")
-    items = plain(scenario, place, lambda x: is_system(x) or isinstance(x, Design | Fit))
-    specs = {}
-    for table in _holders(Table(items, place)):
-        if not isinstance(value := table.items.get("spec", ""), str):
-            specs[table.place] = _given(value, table.at("spec"))
-            table.items["spec"] = ""  # type: ignore[index]
-    root = parse_root(toml_text(items, place), place.file)
-    for table in (table for table in _holders(root) if table.place in specs):
-        table.items["spec"] = specs[table.place]  # type: ignore[index]
-    return root
-
-
 def simulate(scenario: FilePath | Mapping[str, object]) -> Simulation:
     """Run a scenario against its simulated plant, as `gasctl sim` does, and write no file.
 
     Args:
         scenario: the path of a scenario, or a dict with the keys of one. In a dict, each `spec`
-            is a path, a dict, or the result of `build` or `fit`.
+            is a path, a dict, or the result of `build` or `fit`. `plant` may have a `model`, which
+            replaces that of the controller's spec.
 
     Returns:
         A Simulation, with `passed`, `failures`, `trace[name]`, `to_pandas()`, `plot()` and
@@ -189,7 +155,7 @@ def simulate(scenario: FilePath | Mapping[str, object]) -> Simulation:
     (True, 62.5)
     """
     with showing.logged() as logged:
-        study = study_from(_root(scenario))
+        study = study_from(any_scenario(scenario))
         outcomes = run_study(study)
     odd = [oddity for each in study.scenarios for oddity in oddities(each.spec)]
     result = Simulation(study, outcomes, [*dict.fromkeys(logged + odd)])

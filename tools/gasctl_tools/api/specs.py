@@ -18,7 +18,8 @@ def text_of(spec: Mapping[str, object], name: str) -> str:
 
 
 def any_spec(given: object, name: str) -> Spec:
-    """Read a path or a dict. The files that a dict names count from the working directory."""
+    """Read a path, a dict or a fit's `spec`. A dict's files count from the working directory."""
+    given = getattr(given, "spec", given)
     if isinstance(given, Mapping):
         return spec_from(text_of(given, name), name)
     return read_spec(path_of(given, name, "Give the path of a spec, or a dict."))

@@ -61,7 +61,8 @@ def plain(value: object, place: Place, keeps: Callable[[object], bool] = lambda 
             value = value if np.ma.isMaskedArray(value) else np.asarray(value)
             if value is np.ma.masked or not value.ndim:
                 return _scalar(None if np.ma.is_masked(value) else value[()], at)
-        if (count := count + 1) > MAX_VALUES or depth > MAX_NESTING:
+        size = value.size if isinstance(value, np.ndarray) else 0
+        if (count := count + 1) + size > MAX_VALUES or depth > MAX_NESTING:
             place.refuse(
                 f"has more than {MAX_VALUES} values, or is nested more than {MAX_NESTING} deep",
                 "Check that it is the right one.",

@@ -7,7 +7,7 @@ each pair. Anything else becomes `state_space`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,7 +51,7 @@ def _path_response(path: Items, s: Any) -> Any:  # noqa: ANN401
 
 
 def _path(
-    gain: float, lags: Sequence[float] = (), leads: Sequence[float] = (), **more: object
+    gain: float, lags: Iterable[float] = (), leads: Iterable[float] = (), **more: object
 ) -> Items:
     lists = {"lag_s": sorted(map(float, lags), reverse=True), "lead_s": [*map(float, leads)]}
     return {"gain": float(gain), **{key: x for key, x in lists.items() if x}, **more}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -58,7 +59,8 @@ def _values(column: Any, place: Place) -> Values:  # noqa: ANN401
         values = np.ma.array([x if _text(x) else None for x in values.tolist()], "m8[us]")
     if values.dtype.kind == "m":  # as the time on a clock, which cannot be negative
         values = values.astype("m8[us]")
-        values = values - values.data[~np.isnat(values.data)].min(initial=np.timedelta64(0, "us"))
+        spans = np.asarray(values)
+        values = values - spans[~np.isnat(spans)].min(initial=np.timedelta64(0, "us"))
     return values
 
 
@@ -92,16 +94,19 @@ class MemoryLog:
             return self.index_name or "time", index
         if options.time or self._has_time(wanted):
             return None
-        steps = np.diff(index.astype(float))
+        steps, period_s = np.diff(index.astype(float)), options.period_s
         if kind == "f" or (steps.size and steps.min() > 1):
-            if not options.period_s:
+            if not period_s:
                 notes.add("Took the index, which has no name, for the time.")
                 return "time", index
-        elif options.period_s and (steps > 1).any() and (steps > 0).all():
+            if steps.size and math.isclose(np.median(steps), period_s, rel_tol=0.01):
+                return "time (s)", index
+            notes.add(f"Took the rows as {period_s:g} s apart, whatever the index says.")
+        elif period_s and (steps > 1).any() and (steps > 0).all():
             notes.add("Took the numbers that the index skips for rows that are missing.")
-            return "time (s)", (index - index[0]) * options.period_s
+            return "time (s)", (index - index[0]) * period_s
         # A time for each row keeps the place of one without any value.
-        return ("time (s)", np.arange(len(index)) * options.period_s) if options.period_s else None
+        return ("time (s)", np.arange(len(index)) * period_s) if period_s else None
 
     def opened(
         self, wanted: Sequence[str], options: LogOptions, notes: Notes
