@@ -111,7 +111,7 @@ def _walked(
         table.place.refuse(
             f"no inputs were found with which {output} rests at {value:g}", "Check that value."
         )
-    return found * sizes
+    return doubles(found * sizes)
 
 
 def _asked(table: Table, drives: Values, goal: Values) -> dict[str, Any]:

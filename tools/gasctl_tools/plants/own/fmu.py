@@ -71,7 +71,10 @@ class Variables:
         ends = {name: [_attribute(x, key) for key in ("min", "max")] for name, x in shown.items()}
         self.declared = Declared(
             archive.place.file,
-            *map(self._starts, (states, moved, measured, parameters)),
+            states=self._starts(states),
+            inputs=self._starts(moved),
+            disturbances=self._starts(measured),
+            parameters=self._starts(parameters),
             outputs=dict.fromkeys(self._starts(outputs), 0.0),
             delay_s={},
             units={name: unit for name, x in shown.items() if (unit := _attribute(x, "unit"))},

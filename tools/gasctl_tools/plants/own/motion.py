@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, Radau, odeint
@@ -51,7 +52,8 @@ class Motion:
             if self._sizes is None or self.calls > MANY_CALLS:
                 self._sizes = self._fed_sizes(rates, start_s, seconds)
             self._sizes, self.calls = np.maximum(self._sizes, np.abs(self.state)), 0
-            floor = self.tolerance * FLOOR * self._sizes
+            # scipy takes a tolerance for each state, though its stubs do not say so.
+            floor: Any = self.tolerance * FLOOR * self._sizes
             try:
                 state = odeint(
                     counted,
@@ -59,7 +61,7 @@ class Motion:
                     (0.0, seconds),
                     rtol=self.tolerance,
                     atol=floor,
-                    tcrit=(seconds,),
+                    tcrit=[seconds],
                     mxstep=self.most_steps,
                     tfirst=True,
                 )[1].tolist()
@@ -70,7 +72,10 @@ class Motion:
         self.state = state
 
     def _carefully(
-        self, rates: Callable[[float, Matrix], Sequence[float]], seconds: float, floor: Matrix
+        self,
+        rates: Callable[[float, Matrix], Sequence[float]],
+        seconds: float,
+        floor: Any,  # noqa: ANN401
     ) -> list[float]:
         """LSODA gives up if it only tries a state where the equations fail. Radau steps back."""
         errors: list[PlantError] = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Collection, Mapping
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class OwnPlant(ABC):
         for j, (delay_s, pipe) in self._pipes.items():
             if given[j] != pipe[-1][1]:
                 pipe.append((start_s + delay_s, given[j]))
-            cuts += [pipe[1][0] - start_s] if len(pipe) > 1 else []
+            cuts += takewhile(lambda cut: cut < seconds, (at_s - start_s for at_s, _ in pipe))
         cuts = [0.0, *sorted(cut for cut in cuts if instant < cut < seconds - instant), seconds]
         try:
             for begin, end in pairwise(cuts):

@@ -163,20 +163,31 @@ def _at_guessed_levels(rates: Function, guess: Matrix, root: Root) -> Root:
     return other if other and not other.drifts else root
 
 
-def find_rest(rates: Function, first_guess: Sequence[float]) -> list[float]:
+def _search(rates: Function, guess: Matrix) -> Root | None:
+    a = slopes(rates, guess).values
+    found, loose = _rest_with(rates, guess, a), _loose(a)
+    if found.drifts if found else loose.any():  # a level below its weir only seems to be free
+        for root in _roots(rates, guess, np.zeros_like(loose)):
+            if root.near and not root.drifts and root.free < (found.free if found else 1):
+                return root
+    return found and _at_guessed_levels(rates, guess, found)
+
+
+def find_rest(rates: Function, guess: Sequence[float]) -> list[float]:
     """Return the state, or raise PlantError. Only an integrator may still be moving there."""
-    guess = doubles(first_guess)
+    errors: list[PlantError] = []
+
+    def watched(state: list[float]) -> Sequence[float]:
+        try:
+            return rates(state)
+        except PlantError as error:
+            errors[:] = errors or [error]
+            raise
+
     with np.errstate(all="ignore"):
-        a = slopes(rates, guess).values
-        found, loose = _rest_with(rates, guess, a), _loose(a)
-        if found.drifts if found else loose.any():  # a level below its weir only seems to be free
-            for root in _roots(rates, guess, np.zeros_like(loose)):
-                if root.near and not root.drifts and root.free < (found.free if found else 1):
-                    found = root
-                    break
-        found = found and _at_guessed_levels(rates, guess, found)
-    if found is None:
-        raise PlantError(
-            "no rest was found; there may be none, or `states` may need a better first guess"
-        )
-    return list(found.state.tolist())
+        if found := _search(watched, doubles(guess)):
+            return list(found.state.tolist())
+    raise PlantError(
+        "no rest was found; there may be none, or `states` may need a better first guess"
+        + "".join(f" (the search met this: {error})" for error in errors)
+    )

@@ -7,7 +7,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 from types import FrameType, ModuleType
 
@@ -26,7 +26,7 @@ def _is_beside(name: str, module: object, folder: Path) -> bool:
 
 
 def run(source: str, path: Path) -> dict[str, object]:
-    """Return what a file defines. It may import its neighbours, which are then forgotten."""
+    """Return what a file defines. It runs in its folder; modules from there are then forgotten."""
     module, before = ModuleType(MODULE), set(sys.modules)
     module.__file__ = str(path)
     caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
@@ -35,7 +35,8 @@ def run(source: str, path: Path) -> dict[str, object]:
     sys.modules[MODULE] = module
     importlib.invalidate_caches()
     try:
-        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+        with chdir(path.parent):
+            exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     finally:
         new = set(sys.modules) - before
         for name in [name for name in new if _is_beside(name, sys.modules[name], path.parent)]:

@@ -7,7 +7,6 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
-from numbers import Real
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NoReturn
@@ -167,12 +166,12 @@ class Function:
                 self.refuse_result(f"returns nothing for '{name}'", values)
             result = [result[name] for name in self.names]
         plain = _plain(result)
-        numbers = plain if isinstance(plain, list) else [plain]
+        numbers: list[Any] = plain if isinstance(plain, list) else [plain]
         if result is None or len(numbers) != len(self.names):
             cause = f"must return a dict with a number for each of {', '.join(self.names[:30])}"
             self.refuse_result(cause, values)
         for name, x in zip(self.names, numbers, strict=True):
-            if not (isinstance(x, Real) and abs(x) < 1e308):
+            if not (isinstance(x, int | float) and abs(x) < 1e308):
                 what = "a complex number" if isinstance(x, complex) else repr(x)[:40]
                 self.refuse_result(f"returns {what} for '{name}'", values)
         return [float(x) for x in numbers]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.plants.interface import PlantError
@@ -51,7 +52,7 @@ def _shifted(function: Function, point: list[float], j: int, steps: Matrix, size
     return results
 
 
-def _plateau(estimates: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+def _plateau(estimates: Matrix) -> tuple[Matrix, Matrix, NDArray[np.intp]]:
     """Return each column's best estimate, its relative error and its row."""
     gaps = np.abs(np.diff(estimates, axis=0))
     errors = np.maximum(gaps[:-1], gaps[1:]) / np.abs(estimates[1:-1])
@@ -59,7 +60,7 @@ def _plateau(estimates: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     best = np.minimum.accumulate(errors)
     left = np.logical_or.accumulate((best < AGREED) & (errors > 10 * AGREED))
     errors[left] = np.inf
-    # A power of two as the step can make rounded results agree exactly, so the larger step wins.
+    # Among equals the larger step wins, as it has less rounding error.
     rows = len(errors) - 1 - np.maximum(errors, 1e-13)[::-1].argmin(axis=0)
     columns = np.arange(errors.shape[1])
     return estimates[rows + 1, columns], errors[rows, columns], rows + 1
@@ -72,7 +73,7 @@ def _extrapolated(estimates: Matrix, order: int) -> Matrix:
 
 def _column(function: Function, point: list[float], j: int, here: Matrix) -> Matrix:
     """Return the slopes, the kinks, where they are unsure, and the change by the step taken."""
-    steps = _ladder(point[j]) * 0.7310585786300049  # no round number, or rounding would repeat
+    steps = _ladder(point[j]) * np.log(2)  # with round steps, rounding errors could agree
     sides = []
     for sign in (1, -1):
         exact = (point[j] + sign * steps) - point[j]
@@ -83,21 +84,21 @@ def _column(function: Function, point: list[float], j: int, here: Matrix) -> Mat
     quotients = sum(usable[1:], usable[0]) / len(usable)
     values, errors, rows = _plateau(_extrapolated(quotients, len(usable)))
     columns = np.arange(len(here))
-    bend = _extrapolated((usable[0] - usable[-1]) / 2, 1)
+    halves = (usable[0] - usable[-1]) / 2
+    bend = _extrapolated(halves, 1)
     kinks, kink_errors, kink_rows = _plateau(bend)
     lasting = (kink_errors < 1e-3) & (np.abs(bend[0] - kinks) < 0.5 * np.abs(kinks))
-    # With no agreement, the slope is 0 if the quotients vanish with the step.
+    kinks = np.where(lasting & (np.abs(kinks) > AGREED * np.abs(values)), kinks, 0.0)
     last = np.count_nonzero(~np.isnan(quotients[:, 0])) - 1
     sizes = np.abs(quotients[: last + 1])
-    lost = errors > ROUGHLY
+    # Steps that reach across a kink nearby agree too, but their two sides do not.
+    across = (np.abs(halves[rows, columns]) > 0.5 * np.abs(values)) & (kinks == 0) & (sizes[0] == 0)
+    # With no agreement, the slope is 0 if the quotients vanish with the step.
+    lost = (errors > ROUGHLY) | across
     unsure = lost & (sizes[0] > 0.1 * sizes.max(axis=0))
     values = np.where(lost, quotients[last] * unsure, values)
-    rows = np.where(lost, last, rows)
-    change = np.maximum(np.abs(usable[0]), np.abs(usable[-1]))
-    change = np.fmax(
-        change[rows, columns] * steps[rows], np.abs(kinks) * steps[kink_rows] * lasting
-    )
-    return doubles([values, np.where(lasting, kinks, 0.0), unsure, change])
+    change = np.abs(values) * steps[np.where(lost, last, rows)] + np.abs(kinks) * steps[kink_rows]
+    return doubles([values, kinks, unsure, change])
 
 
 def slopes(function: Function, point: Matrix) -> Slopes:
