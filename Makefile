@@ -66,6 +66,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python tools/benchmarks/large.py
 	$(BIN)/python tools/benchmarks/gp.py
 	$(BIN)/python tools/benchmarks/plants.py
+	$(BIN)/python tools/benchmarks/waiting.py
 	$(BIN)/python tools/benchmarks/box.py --ticks $(TICKS)
 	$(BIN)/python tools/benchmarks/long_log.py
 	$(BIN)/python tools/benchmarks/panel.py

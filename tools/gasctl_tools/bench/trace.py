@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gasctl.record.export import csv_lines
 from gasctl_tools.arrays import Matrix
+from gasctl_tools.workers import forks, on_all_cores
 
 TIME = "time_s"
 TRUE = ".true"  # the suffix of what the plant knows and the controller does not
 ROWS_AT_ONCE = 1000
+WORTH_CORES = 500_000  # cells
+MOST_WORKERS = 4
 
 
 class Trace:
@@ -52,13 +56,16 @@ class Trace:
 
     def csv(self, constants: Mapping[str, float]) -> bytes:
         """Return the trace with all its digits, and an empty cell for a bad value."""
-        rows, parts = self._rows[: self.length], [*csv_lines([[*self.names, *constants]])]
         end = b"".join(csv_lines([["", *constants.values()]])) if constants else b"\n"
-        for first in range(0, self.length, ROWS_AT_ONCE):
-            columns = map(_cells, rows[first : first + ROWS_AT_ONCE].T)
-            lines = map(",".join, zip(*columns, strict=True))
-            parts.append(end.join([*map(str.encode, lines), b""]))
-        return b"".join(parts)
+        firsts = [(first,) for first in range(0, self.length, ROWS_AT_ONCE)]
+        most = MOST_WORKERS if forks() and self.length * len(self.names) > WORTH_CORES else 1
+        parts = on_all_cores(partial(self._lines, end), firsts, most=most)
+        return b"".join([*csv_lines([[*self.names, *constants]]), *parts])
+
+    def _lines(self, end: bytes, first: int) -> bytes:
+        columns = map(_cells, self._rows[first : min(first + ROWS_AT_ONCE, self.length)].T)
+        lines = map(",".join, zip(*columns, strict=True))
+        return end.join([*map(str.encode, lines), b""])
 
 
 def _cells(column: Matrix) -> list[str]:

@@ -50,6 +50,8 @@ RESTS = {
     "a conical tank": ({"h": 2, "q": 2.9}, 3, "(q - 3) / h**2, (u - q) / 10", [2, 3]),
     "a balance within rounding": ({"h": 2}, 0.3, "(u - 0.1 - 0.2) / h**2", [2]),
     "a conserved sum": ({"a": 4, "b": 0}, 3, "b - u * a, u * a - b", [1, 3]),
+    "a double root": ({"c": 1}, 0, "u - c * c", [0]),
+    "a seed": ({"x": 0.01}, 1, "x * (u - x)", [1]),
     "a mass": ({"x": 2, "v": 0}, 0, "v, u", [2, 0]),
     "an upright pendulum": ({"a": 0.1, "w": 0}, 0, "w, sin(a) - 0.1 * w + u", [0, 0]),
     "within a limit cycle": ({"x": 2, "v": 1}, 0.5, "v, (1 - x * x) * v - x + u", [0.5, 0]),

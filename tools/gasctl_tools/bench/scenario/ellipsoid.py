@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy  # which loads a part only when that is used
 
 from gasctl.config import Table
 from gasctl_tools.arrays import Matrix, doubles
@@ -76,7 +76,7 @@ def read_ellipsoid(table: Table, scenario: Scenario, count: int) -> Ellipsoid:
     _, lengths, axes = np.linalg.svd(root / np.where(sizes > 0, sizes, 1.0), full_matrices=False)
     axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
     axes = (lengths[:, None] * axes * sizes)[lengths > 1e-6]
-    radius = np.sqrt(special.chdtri(len(axes), 1 - percent / 100))
+    radius = np.sqrt(scipy.special.chdtri(len(axes), 1 - percent / 100))
     errors = radius * even_directions(count, len(axes)) @ axes
     usual = scenario.conditions.parameters
     columns = {

@@ -15,7 +15,7 @@ from array import array
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, spatial
+import scipy  # which loads a part only when that is used
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.qp import Program, gram_of, solver_of
@@ -45,7 +45,7 @@ def _corners(planes: Matrix) -> Matrix | None:
     box = np.hstack([np.vstack([np.eye(n), -np.eye(n)]), -np.ones((2 * n, 1))])
     sides = np.vstack([planes, box])
     with_radius = np.hstack([sides[:, :n], np.ones((len(sides), 1))])
-    ball = optimize.linprog(-np.eye(n + 1)[n], with_radius, -sides[:, n], bounds=(None, 1))
+    ball = scipy.optimize.linprog(-np.eye(n + 1)[n], with_radius, -sides[:, n], bounds=(None, 1))
     if ball.x is None or ball.x[n] < THIN:
         return None
     if n == 1:
@@ -53,10 +53,10 @@ def _corners(planes: Matrix) -> Matrix | None:
         found = doubles([[ends[sides[:, 0] < 0].max()], [ends[sides[:, 0] > 0].min()]])
     else:
         try:
-            found = spatial.HalfspaceIntersection(
+            found = scipy.spatial.HalfspaceIntersection(
                 sides, ball.x[:n], qhull_options="Qx"
             ).intersections
-        except spatial.QhullError:
+        except scipy.spatial.QhullError:
             return None
     return np.hstack([found, np.ones((len(found), 1))]) if np.all(np.abs(found) < 1.001) else None
 

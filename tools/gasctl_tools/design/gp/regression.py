@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # which loads a part only when that is used
 from scipy import linalg
-from scipy.spatial.distance import cdist
 
 from gasctl_tools.arrays import Matrix, doubles
 
 
 def kernel(a: Matrix, b: Matrix, lengths: Matrix) -> Matrix:
     """Return the correlation of each row of a with each row of b."""
-    return doubles(np.exp(-0.5 * cdist(a / lengths, b / lengths, "sqeuclidean")))
+    return doubles(
+        np.exp(-0.5 * scipy.spatial.distance.cdist(a / lengths, b / lengths, "sqeuclidean"))
+    )
 
 
 @dataclass(frozen=True)

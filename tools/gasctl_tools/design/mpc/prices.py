@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads a part only when that is used
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.container import Arrays, integers
@@ -81,13 +81,13 @@ def cheapest_limits(spec: MpcSpec, values: Matrix, imbalance: Matrix) -> tuple[i
     still = np.vstack([imbalance, *ratios]) * units
     cost = _slopes(spec, values) @ prices * units
     goals = doubles(list(held.values()))
-    found = optimize.milp(
+    found = scipy.optimize.milp(
         cost / (np.abs(cost).max() or 1.0),
-        bounds=optimize.Bounds(-np.inf, np.inf),
+        bounds=scipy.optimize.Bounds(-np.inf, np.inf),
         constraints=[
-            optimize.LinearConstraint(shares, *ends.T),
-            optimize.LinearConstraint(shares[list(held)], goals, goals),
-            optimize.LinearConstraint(still / np.abs(still).max(axis=1, keepdims=True), 0, 0),
+            scipy.optimize.LinearConstraint(shares, *ends.T),
+            scipy.optimize.LinearConstraint(shares[list(held)], goals, goals),
+            scipy.optimize.LinearConstraint(still / np.abs(still).max(axis=1, keepdims=True), 0, 0),
         ],
     )
     if found.x is None:

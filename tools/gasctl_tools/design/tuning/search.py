@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads a part only when that is used
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.tuning.judge import PAST_NOISE, PAST_PEAK, ExhaustedError, Judge, Score
@@ -83,13 +83,13 @@ def _descend(judge: Judge, start: Matrix, first: Score, iterations: int) -> None
         return np.hstack([-STRIDE * slopes(STRIDE * v[:-2])[1:], slack])
 
     past = prices * [first.peaks.max(initial=0.0), first.noises.max(initial=0.0)]
-    optimize.minimize(
+    scipy.optimize.minimize(
         merit,
         np.append(start / STRIDE, past),
         jac=merit_slopes,
         method="SLSQP",
         bounds=[(-TURN / STRIDE, TURN / STRIDE)] * len(start) + [(0.0, 1e3)] * 2,
-        constraints=optimize.NonlinearConstraint(room, 0.0, np.inf, room_slopes),
+        constraints=scipy.optimize.NonlinearConstraint(room, 0.0, np.inf, room_slopes),
         options={"maxiter": iterations, "ftol": 1e-3},
     )
 

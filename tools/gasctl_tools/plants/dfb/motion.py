@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import root
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.plants.dfb.reactors import ALIGHT, COLD, TEMPERATURES, Feed
@@ -18,6 +17,7 @@ VALID_CELSIUS = (0.0, 3000.0)  # of the NASA polynomials
 HOTTEST_BED = 1500.0  # assumed
 LONGEST_STEP_S = 2.5
 FOR_EVER_S = 1e10
+NEWTON_STEPS = 20
 
 Rates = Callable[[Sequence[float]], Sequence[float]]
 
@@ -63,6 +63,16 @@ def advanced(rates: Rates, state: list[float], step_s: float, seconds: float) ->
     return state
 
 
+def _newton(changes: Callable[[Matrix], Matrix], state: Matrix) -> Matrix:
+    for _ in range(NEWTON_STEPS):
+        now, nudges = changes(state), np.diag(1e-6 * np.maximum(np.abs(state), 1.0))
+        slopes = np.column_stack([(changes(state + one) - now) / one.sum() for one in nudges])
+        state = state - (step := np.linalg.solve(slopes, now))
+        if np.all(np.abs(step) <= 1e-12 * np.maximum(np.abs(state), 1.0)):
+            break
+    return state
+
+
 def rest(rates: Rates, hot: Sequence[float]) -> list[float]:
     """Return the state at which a hot plant comes to rest, alight or gone out.
 
@@ -76,8 +86,8 @@ def rest(rates: Rates, hot: Sequence[float]) -> list[float]:
     def at_rest(state: Matrix) -> bool:
         return bool(np.abs(changes(state)).max() <= 1e-9)
 
-    with suppress(PlantError):
-        state = root(changes, doubles(hot), tol=1e-13).x
+    with suppress(PlantError, np.linalg.LinAlgError):
+        state = _newton(changes, doubles(hot))
         if at_rest(state) and min(_beds(state.tolist()).values()) >= ALIGHT:
             return [float(value) for value in state]
     from scipy.integrate import solve_ivp  # slow to import
