@@ -59,7 +59,7 @@ def _reach(spec: MpcSpec) -> list[float]:
     return [min(usual, float(own) or usual / 10) for usual, own in zip(reach, held, strict=True)]
 
 
-def _sizes(block: Block) -> Iterator[tuple[Variable, float]]:
+def _usual_sizes(block: Block) -> Iterator[tuple[Variable, float]]:
     if isinstance(block, MpcBlock):
         for own, output, reach in zip(
             block.spec.outputs, block.outputs, _reach(block.spec), strict=True
@@ -72,6 +72,12 @@ def _sizes(block: Block) -> Iterator[tuple[Variable, float]]:
         yield block.spec.output, 2 * SHARE * float(np.ptp(block.spec.map.values) or 1.0)
     elif isinstance(block, PidBlock):
         yield from ((output, _pid_size(block, output)) for output in block.outputs)
+
+
+def _sizes(block: Block) -> list[tuple[Variable, float]]:
+    """Return a step for each output. It is smaller if an input may only creep."""
+    pace = min((RAMP_TICKS * x.max_step / (2 * SHARE * x.width) for x in block.inputs), default=1)
+    return [(output, size * min(pace, 1.0)) for output, size in _usual_sizes(block)]
 
 
 def _room(output: Variable, key: str) -> tuple[float, float]:

@@ -133,7 +133,7 @@ def _expect(story: Story, phase: Phase, goal: Goal, when: str) -> None:
         )
         why = why if end is End.HELD else f"it needs over {figure(story.seconds(phase.ticks))} s"
         story.note(
-            f"{when}, {name} does not reach its {key}, as {why}. There the scenario only expects "
+            f"{when}, {name} does not {'keep' if goal.side else 'reach'} its {key}, as {why}. There the scenario only expects "
             f"it where it was in a trial run, near {figure(mean, 9)}."
         )
         label = f"{when}, {name} is as near to its {key} as in a trial run"
@@ -154,7 +154,7 @@ def _expect(story: Story, phase: Phase, goal: Goal, when: str) -> None:
 
 
 def _tell(story: Story, phase: Phase, when: str, judged: bool = True) -> None:
-    story.ticks = phase.first + (LENGTHS[-1] if phase.run.broken else phase.ticks)
+    story.ticks = phase.first + (phase.ticks + LENGTHS[0] * phase.run.broken)
     if phase.change.label:
         story.events.append((phase.first, phase.change))
     for goal in phase.ends if judged else ():
@@ -224,4 +224,6 @@ def loop_story(scenario: Scenario) -> Story:
     if begin.label:
         window = start.first + 3, story.ticks
         story.expect("Control stays in auto from then on", "mode", window, near=1, within=0)
+    if not story.expectations:
+        story.note("The spec asks nothing of any output, so the scenario expects nothing of them.")
     return story

@@ -221,4 +221,5 @@ def made_up(spec: Spec) -> MadeUp:
             _meters(block, spec, made)
     for pair in made.copied:
         made.invented.pop(pair, None)
+    made.start = {n: x for n, x in made.start.items() if spec.signals.signals[n].role == ACTUATOR}
     return made

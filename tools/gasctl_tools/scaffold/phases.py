@@ -13,14 +13,15 @@ from gasctl_tools.scaffold.goals import Goal
 from gasctl_tools.scaffold.rehearsal import Change, Rehearsal
 
 # A phase has the first of these numbers of ticks that will do. Its last third is judged.
-LENGTHS = (30, 60, 90, 120, 180, 240, 360, 480, 720, 960, 1500, 2100, 3000)
+LENGTHS = (30, 60, 90, 120, 180, 240, 360, 480, 720, 960, 1500, 2100, 3000, 6000, 12000)
+LONG = 3000  # from here on, a loop that is still on its way is left at that
 MARGIN = 0.3  # the share of a tolerance that a rehearsal may use; the rest is left for noise
 
 
 class End(Enum):
     MET = auto()
     HELD = auto()  # at rest elsewhere, because of a limit or for want of integral action
-    SLOW = auto()  # still on its way at the end of the longest phase
+    SLOW = auto()  # still on its way at the end of a long phase
     MISSED = auto()
 
 
@@ -49,7 +50,7 @@ def _errors(run: Rehearsal, goal: Goal, ticks: int) -> Matrix:
     return np.maximum(goal.side * errors, 0.0) if goal.side else errors
 
 
-def _end(run: Rehearsal, goal: Goal, ticks: int, tolerance: float, last: bool) -> End:
+def _end(run: Rehearsal, goal: Goal, ticks: int, tolerance: float) -> End:
     _, before, judged = np.split(_errors(run, goal, ticks), 3)
     both = np.concatenate([before, judged])
     if np.abs(judged).max() <= MARGIN * tolerance:
@@ -62,9 +63,16 @@ def _end(run: Rehearsal, goal: Goal, ticks: int, tolerance: float, last: bool) -
     straight = np.abs(course).sum() < 2 * abs(course.sum())
     closing = np.abs(judged).max() < 0.98 * np.abs(before).max()
     slowing = np.ptp(judged) < 0.9 * np.ptp(before)
-    if last and straight and (closing or (slowing and (held or not goal.exact))):
+    if ticks >= LONG and straight and (closing or (slowing and (held or not goal.exact))):
         return End.SLOW
     return End.MISSED
+
+
+def _hopeless(run: Rehearsal, goal: Goal, ticks: int) -> bool:
+    """Say whether a signal stands still or swings quickly, so that more time would not help."""
+    course = run[goal.signal][-ticks // 3 :]
+    still = np.ptp(course) <= 0.01 * np.abs(_errors(run, goal, ticks // 3)).max()
+    return bool(still or np.abs(np.diff(course)).sum() > 4 * np.ptp(course))
 
 
 def phase_after(
@@ -79,8 +87,8 @@ def phase_after(
         if run.broken:
             ends = dict.fromkeys(tolerances, End.MISSED)
             break
-        last = ticks == lengths[-1]
-        ends = {goal: _end(run, goal, ticks, x, last) for goal, x in tolerances.items()}
-        if End.MISSED not in ends.values():
+        ends = {goal: _end(run, goal, ticks, x) for goal, x in tolerances.items()}
+        missed = [goal for goal, end in ends.items() if end is End.MISSED]
+        if not missed or (ticks >= LONG and any(_hopeless(run, goal, ticks) for goal in missed)):
             break
     return Phase(change, before.ticks, run, tolerances, ends)

@@ -31,7 +31,7 @@ def _nonlinear(spec: Spec) -> Iterator[Choice]:
     signals = spec.signals.signals.values()
     for table in (b.table.table("plant") for b in spec.mpc_blocks if "plant" in b.table):
         source = table.file("file").absolute() if "file" in table else table.text("name")
-        keys = {
+        keys: dict[str, object] = {
             "file" if "file" in table else "name": source,
             "parameters": dict(table.table("parameters").items),
             "start": {s.name: s.value for s in signals if s.role == ACTUATOR},

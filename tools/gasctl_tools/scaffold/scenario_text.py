@@ -27,7 +27,7 @@ def noises(draft: Scenario, story: Story) -> Iterator[Values]:
     sensors = {name: own for name, own in draft.plant.sensors.items() if name in read}
     last = None
     for share in NOISE_SHARES:
-        found = {}
+        found: dict[str, float] = {}
         for name, own in sensors.items():
             tolerance = story.tolerances.get(name, 0.0)
             size = min(own or stated.get(name, tolerance / 10), share * tolerance)
