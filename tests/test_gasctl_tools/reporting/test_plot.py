@@ -39,7 +39,7 @@ def test_a_line_reads_as_its_values_whatever_their_size_and_spread(seed):
 
 @pytest.mark.parametrize("decades", [0.3, 1.1, 2, 5, 30])
 def test_a_log_axis_reads_right(decades):
-    values, plot = np.geomspace(3, 3 * 10**decades, 20), Plot(log=True)
+    values, plot = np.geomspace(3, 3 * 10.0**decades, 20), Plot(log=True)
     plot.line(np.arange(20), values, STYLES["true"])
     assert read_back(plot)[0] == pytest.approx(values, rel=0.015 * decades)
 
