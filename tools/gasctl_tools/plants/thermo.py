@@ -188,7 +188,7 @@ def dry_percent(gas: Mapping[str, float], species: str) -> float:
 
 def shift_constant(temp: float) -> float:
     """Return the equilibrium constant of CO + H2O = CO2 + H2, exp(-dG / RT)."""
-    c1, c2, c3, c4, c5, c6, c7 = _LOG_K[temp >= 1000.0]
+    c1, c2, c3, c4, c5, c6, c7 = _LOG_K[0 if temp < 1000.0 else 1]
     powers = temp * (c2 + temp * (c3 + temp * (c4 + temp * c5)))
     return math.exp(c1 * (math.log(temp) - 1) + powers - c6 / temp + c7)
 
