@@ -15,8 +15,8 @@ import tomli_w
 
 import gasctl
 from gasctl import InputError
-from gasctl_tools import build, simulate
-from support.specs import edited
+from gasctl_tools import build, examples, simulate
+from support.specs import edited, example
 
 STEP = {
     "format": 1,
@@ -37,6 +37,12 @@ def test_a_dict_a_path_and_the_command_give_one_image(tank, save, command, capsy
     assert design.controller().step({"level": 1.9}) == gasctl.load("call.gci").step({"level": 1.9})
     with pytest.raises(InputError, match="names a source file"):
         design.save(path)
+
+
+def test_the_text_of_a_dict_with_a_plant_file_builds_the_same_image(save):
+    examples.copy_out("kiln", Path())
+    design = build(edited(example("kiln"), {"block/kiln/horizon": 20, "block/kiln/moves": 2}))
+    assert build(save("again.toml", design.spec_text)).image == design.image
 
 
 def test_numpy_values_mean_what_plain_ones_do_and_stay_as_they_are(tank):

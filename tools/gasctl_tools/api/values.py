@@ -33,7 +33,7 @@ def _scalar(value: object, place: Place) -> object:
         if not place.key.partition("[")[0].endswith("_s") or place.key.endswith("per_s"):
             place.refuse("this is a span of time", "Give a number.")
         second = timedelta(seconds=1) if isinstance(value, timedelta) else np.timedelta64(1, "s")
-        return float(value / second)  # type: ignore[operator]
+        return float(value / second)
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
         return int(value)
     if isinstance(value, float | np.floating):

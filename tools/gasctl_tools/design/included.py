@@ -54,7 +54,9 @@ def self_contained(text: str, file: str) -> str:
     for table in tables:
         if "file" in table:
             text = _included(text, root, table)
-    return with_linear_models(text, file)
+    longer = with_linear_models(text, file)
+    # The spec of an image has those models already, and must give that image again.
+    return text if longer is text or tomllib.loads(longer) == tomllib.loads(text) else longer
 
 
 def _included(text: str, root: Table, parameters: Table) -> str:

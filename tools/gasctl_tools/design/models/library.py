@@ -58,7 +58,7 @@ def is_system(value: object) -> bool:
 
 def _polynomial(roots: Any) -> Matrix:  # noqa: ANN401
     """A root that is 0 but for rounding becomes exactly that, as an integrator must be."""
-    roots = np.where(abs(roots) < 1e-13 * abs(roots).max(initial=0.0), 0.0, roots)
+    roots = np.where(abs(roots) < NEGLIGIBLE * abs(roots).max(initial=0.0), 0.0, roots)
     return doubles(np.atleast_1d(np.poly(roots)).real)
 
 

@@ -137,7 +137,7 @@ def _from_frame(frame: Any, place: Place) -> MemoryLog:  # noqa: ANN401
         values = _values(level, place)
         dated = level.dtype.kind in "mM" or str(level.dtype).startswith("period")
         if frame.index.nlevels == 1 and (dated or (not heading and values.dtype.kind in "iuf")):
-            index, name = values, heading
+            index, name = np.asarray(values), heading
         elif heading not in (own for own, _ in columns):
             columns.insert(0, (heading or "index", values))
     return MemoryLog(place.file, columns, index, name)
