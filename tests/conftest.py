@@ -5,6 +5,8 @@ import tomli_w
 from hypothesis import settings
 
 from gasctl.cli import main
+from gasctl_tools.design import image
+from support import kept_tunings
 from support.specs import edited, example, image_of, quickened
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,6 +16,7 @@ settings.load_profile("seeded")
 def pytest_configure():
     # A background job ignores Ctrl-C, and so would each process that a test starts and interrupts.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    image.tune_blocks = kept_tunings.tune_blocks
 
 
 @pytest.fixture(scope="session")

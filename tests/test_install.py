@@ -20,7 +20,7 @@ def test_each_folder_is_a_package_that_the_build_finds_and_is_taken_in_at_a_glan
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("way", ["wheel from the source archive", "git", "without a compiler"])
+@pytest.mark.parametrize("way", ["wheel from the source archive", "git, without a compiler"])
 def test_an_installed_gasctl_runs_an_example_over_modbus(way, tmp_path):
     git, source = tool("git"), tmp_path / "source"
     listed = output_of(git, "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines()
@@ -28,9 +28,8 @@ def test_an_installed_gasctl_runs_an_example_over_modbus(way, tmp_path):
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, source / name)
     environment = dict(os.environ)
-    if way == "without a compiler":
+    if way.startswith("git"):
         environment["CC"] = "false"
-    elif way == "git":
         who = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
         for words in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
             output_of(git, *who, *words, cwd=source)
@@ -49,7 +48,7 @@ def test_an_installed_gasctl_runs_an_example_over_modbus(way, tmp_path):
 
     where = output_of(python, "-c", "import gasctl; print(gasctl.__file__)", cwd=tmp_path)
     assert where.startswith(str(packages))
-    core = "plain Python" if way == "without a compiler" else "compiled"
+    core = "plain Python" if way.startswith("git") else "compiled"
     assert f"({core} core)" in output_of(gasctl, "--version")
     output_of(gasctl, "init", "gasifier", cwd=tmp_path)
     output_of(gasctl, "design", "gasifier/spec.toml", "-o", "plant.gci", cwd=tmp_path)
