@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.integrate import ODEintWarning, Radau, odeint
 
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.plants.interface import PlantError
@@ -43,6 +42,8 @@ class Motion:
         return doubles(1e-2 * found.terms(state) / speeds + TINY)
 
     def advance(self, rates: Rates, start_s: float, seconds: float) -> None:
+        from scipy.integrate import ODEintWarning, odeint  # slow to import, and seldom needed
+
         def counted(time_s: float, state: Matrix) -> Sequence[float]:
             self.calls += 1
             return rates(start_s + time_s, state.tolist())
@@ -78,6 +79,8 @@ class Motion:
         floor: Any,  # noqa: ANN401
     ) -> list[float]:
         """LSODA gives up if it only tries a state where the equations fail. Radau steps back."""
+        from scipy.integrate import Radau
+
         errors: list[PlantError] = []
 
         def tolerant(time_s: float, state: Matrix) -> Matrix:

@@ -69,50 +69,63 @@ def _inverse(a: Matrix) -> tuple[Matrix, int]:
     return whole, len(a) - n + int(null.sum())
 
 
-def _damped(rates: Function, state: Matrix, step: Matrix, inverse: Matrix, blur: Matrix) -> Matrix:
+class View:
+    """The equations as seen from one state, and Newton's step from there."""
+
+    def __init__(self, rates: Function, state: Matrix) -> None:
+        found, self.state, self.rates = slopes(rates, state), state, doubles(rates(state.tolist()))
+        self.a, self.terms = found.values, found.terms(state)
+        self.inverse, self.free = _inverse(self.a)
+        self.step = self.inverse @ self.rates
+        self.blur = 1e-14 * np.abs(self.inverse) @ self.terms + TINY  # what rounding alone can do
+
+    def within(self, share: float) -> bool:
+        return bool(np.all(np.abs(self.step) <= share * np.abs(self.state) + self.blur))
+
+
+def _damped(rates: Function, view: View) -> Matrix:
     """Return the state after as much of the step as makes the next one shorter."""
-    sizes = np.maximum(np.abs(state), np.abs(state + step)) + 1e6 * blur
-    sizes = np.maximum(sizes, 1e-3 * np.abs(inverse) @ np.abs(rates(state.tolist())))
+    state, step = view.state, view.step
+    sizes = np.maximum(np.abs(state), np.abs(state + step)) + 1e6 * view.blur
+    sizes = np.maximum(sizes, 1e-3 * np.abs(view.inverse) @ np.abs(view.rates))
+    weights = (step != 0) / sizes
     for share in 0.5 ** np.arange(HALVINGS):
         with suppress(PlantError):
-            after = inverse @ rates((state + share * step).tolist())
-            moved = sizes + np.abs(after) * (step == 0)
-            length = np.linalg.norm(step / sizes)
-            if np.linalg.norm(after / moved * (step != 0)) <= (1 - share / 4) * length:
+            after = view.inverse @ rates((state + share * step).tolist())
+            if np.linalg.norm(weights * after) <= (1 - share / 4) * np.linalg.norm(weights * step):
                 return doubles(state + share * step)
     return state
 
 
+def _root(first: View, last: View) -> Root:
+    state, poles = last.state, np.linalg.eigvals(last.a)
+    sizes = np.maximum(np.abs(first.state), np.abs(state)) + 1e6 * last.blur
+    aimed, missed = (
+        np.abs(x / sizes).max() for x in (first.step, first.state + first.step - state)
+    )
+    # A culture that has died out rests too, but a guess with a seed does not mean that.
+    alone = (np.count_nonzero(last.a, axis=1) == 1) & (np.diag(last.a) > 0)
+    extinct = np.any(alone & (np.abs(state) < 1e-9 * np.abs(first.state)))
+    left = np.abs(last.rates + last.a @ last.step)
+    return Root(
+        np.where(np.abs(state) <= np.minimum(last.blur, 2 * np.abs(last.step) + TINY), 0.0, state),
+        near=bool(missed <= 0.3 * aimed + 1e-6 and last.free <= first.free and not extinct),
+        stable=bool(poles.real.max() <= 1e-12 * np.abs(poles).max()),
+        free=last.free,
+        loose=_loose(last.a),
+        drifts=bool(last.free and np.any(left > 1e-12 * last.terms)),
+    )
+
+
 def _newton(rates: Function, start: Matrix, iterations: int = ITERATIONS) -> Root | None:
-    state, aim, was_free = start, None, 0
+    state, first = start, None
     with suppress(PlantError, np.linalg.LinAlgError):
         for _ in range(iterations):
-            found, now = slopes(rates, state), doubles(rates(state.tolist()))
-            inverse, free = _inverse(found.values)
-            step, terms = inverse @ now, found.terms(state)
-            if aim is None:
-                aim, was_free = state + step, free
-            blur = 1e-14 * np.abs(inverse) @ terms + TINY  # what rounding alone can do
-            moved = state
-            if np.any(np.abs(step) > 1e-11 * np.abs(state) + blur):
-                moved = _damped(rates, state, step, inverse, blur)
-            if moved is not state:
-                state = moved
-                continue
-            # Equations that iterate inside, or use short floats, allow no more than this.
-            if not np.all(np.abs(step) <= 1e-6 * np.abs(state) + blur):
-                return None
-            sizes = np.maximum(np.abs(start), np.abs(state)) + 1e6 * blur
-            first, rest = (np.abs(x / sizes).max() for x in (aim - start, state - aim))
-            poles = np.linalg.eigvals(found.values)
-            return Root(
-                np.where(np.abs(state) <= np.minimum(blur, np.abs(step) * 2 + TINY), 0.0, state),
-                near=bool(rest <= 0.3 * first + 1e-6) and free <= was_free,
-                stable=bool(poles.real.max() <= 1e-12 * np.abs(poles).max()),
-                free=free,
-                loose=_loose(found.values),
-                drifts=bool(free and np.any(np.abs(now + found.values @ step) > 1e-12 * terms)),
-            )
+            view = View(rates, state)
+            first = first or view
+            if view.within(1e-11) or (state := _damped(rates, view)) is view.state:
+                # Equations that iterate inside, or use short floats, allow no more than this.
+                return _root(first, view) if view.within(1e-6) else None
     return None
 
 
@@ -126,6 +139,8 @@ def _path(rates: Function, guess: Matrix, held: NDArray[np.bool_]) -> Iterator[M
         except PlantError:
             return
         yield doubles(reached := motion.state)
+    # Newton's method never arrives at a double root, such as that of dx/dt = -x².
+    yield np.where(np.abs(reached) < 1e-6 * np.abs(guess), 0.0, reached)
 
 
 def _roots(rates: Function, guess: Matrix, held: NDArray[np.bool_]) -> Iterator[Root]:
@@ -188,6 +203,6 @@ def find_rest(rates: Function, guess: Sequence[float]) -> list[float]:
         if found := _search(watched, doubles(guess)):
             return list(found.state.tolist())
     raise PlantError(
-        "no rest was found; there may be none, or `states` may need a better first guess"
+        "no rest was found; `states` may need a better guess, or the plant `at_rest = False`"
         + "".join(f" (the search met this: {error})" for error in errors)
     )

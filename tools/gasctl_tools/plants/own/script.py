@@ -254,7 +254,14 @@ class Script:
         return _Later, (self._source.file, self._source.path, self._source.text, self.declared)
 
 
-_script_once = lru_cache(maxsize=8)(Script)
+def _script(file: str, path: Path, text: str) -> Script:
+    try:
+        return Script(file, path, text)
+    except Fault as fault:
+        fault.place.refuse(fault.cause, "Correct the plant file.")
+
+
+_script_once = lru_cache(maxsize=8)(_script)
 
 
 class _Later:
@@ -271,7 +278,4 @@ class _Later:
 
 
 def read_script(path: Path) -> Script:
-    try:
-        return Script(str(path), path.resolve(), config.read_text(path))
-    except Fault as fault:
-        fault.place.refuse(fault.cause, "Correct the plant file.")
+    return _script(str(path), path.resolve(), config.read_text(path))
