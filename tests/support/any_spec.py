@@ -188,7 +188,7 @@ def main(first, last):
             with tempfile.TemporaryDirectory() as folder:
                 (spec := Path(folder) / "spec.toml").write_text(text_of(family, seed))
                 try:
-                    failed = [x.label for x in scaffold(spec, spec.parent).verdicts if not x.passed]
+                    failed = [x.label for x in scaffold(spec, spec.parent).failed]
                 except InputError as error:
                     failed = [str(error)]
             passed += not failed

@@ -149,3 +149,11 @@ def test_a_given_board_is_used_and_listed(scaffold, save, tmp_path):
     assert not (tmp_path / "out" / "board.toml").exists()
     row = registers(tmp_path / "out")["bed_temp"]
     assert (row["number"], row["word_order"]) == ("420001", "low word first")
+
+
+def test_a_loop_that_runs_to_the_wrong_limit_is_not_excused(scaffold, monkeypatch):
+    monkeypatch.setattr("gasctl_tools.scaffold.loops.SEARCH_TICKS", 0)
+    monkeypatch.setattr("gasctl_tools.scaffold.made_up._path", lambda *_: {"gain": -1, "lag_s": 5})
+    status, _, errors = scaffold(pid_loop())
+    assert status == 1
+    assert "FAIL After the step, y is at its setpoint" in errors

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gasctl.commands.layout import shell_word
+from gasctl.commands.parsers import can_be_box
+from gasctl_tools.bench.command import WIRE_NEEDS
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
@@ -30,14 +32,14 @@ def _scaffold(args: argparse.Namespace) -> int:
     for note in made.notes:
         print(f"Note: {note}")
     paths = f"{shell_word(folder / SCENARIO)} -o {shell_word(folder / 'results')}"
-    if failed := [verdict for verdict in made.verdicts if not verdict.passed]:
-        for x in failed:
+    if made.failed:
+        for x in made.failed:
             print(f"FAIL {x.label}: {x.expected}; found {x.found}", file=sys.stderr)
         print("The controller does not pass this scenario. `gasctl design` prints its margins.")
         print(f"See what it does: gasctl sim {paths}")
         return 1
     print(f"All {len(made.verdicts)} expectations hold in a simulation.")
-    print(f"Try it over Modbus: gasctl hil {paths}")
+    print(f"For its report: gasctl {'hil' if can_be_box(*WIRE_NEEDS) else 'sim'} {paths}")
     return 0
 
 

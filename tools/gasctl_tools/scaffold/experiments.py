@@ -42,11 +42,16 @@ def _step_test(story: Story, block: StepTestBlock, run: Rehearsal) -> None:
         course, ends = run[signal], range(block.hold_ticks, story.ticks + 1, block.hold_ticks)
         means = {end: float(np.mean(course[end - part : end])) for end in ends}
         end = max(means, key=lambda end: rounded(abs(means[end] - course[0])), default=0)
-        if end and (tolerance := abs(means[end] - course[0]) / 5):
+        if not end:
+            continue
+        # With the hand-over, the test may begin a tick later than in the rehearsal.
+        earlier = float(np.mean(course[max(end - part - 1, 0) : max(end - 1, 1)]))
+        move = abs(means[end] - course[0])
+        if (tolerance := move / 5 + abs(means[end] - earlier)) < 0.8 * move:
             label = f"{item.name} " + ("is stepped" if item in block.inputs else "answers")
             near = {"near": rounded_for(means[end], tolerance), "within": rounded(tolerance)}
             story.expect(label, signal, (end - part, end), measure="mean", **near)
-            story.tolerate(item.name, tolerance / 4)
+            story.tolerate(item.name, move / 20)
 
 
 def _extremum(story: Story, block: ExtremumBlock, run: Rehearsal) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gasctl import InputError, config
@@ -21,6 +21,7 @@ from gasctl_tools.bench.scenario.reader import Scenario, read_root
 from gasctl_tools.design.extremum.block import ExtremumBlock
 from gasctl_tools.design.spec import read_spec
 from gasctl_tools.design.step_test import StepTestBlock
+from gasctl_tools.plants.interface import Values
 from gasctl_tools.reporting.own_files import check_targets, sealed
 from gasctl_tools.scaffold.board_text import board_text
 from gasctl_tools.scaffold.experiments import experiment_story
@@ -40,6 +41,10 @@ class Scaffold:
     written: Sequence[Path]
     notes: Sequence[str]
     verdicts: Sequence[Verdict]  # on a simulation of the scenario
+
+    @property
+    def failed(self) -> list[Verdict]:
+        return [verdict for verdict in self.verdicts if not verdict.passed]
 
 
 def _receipt(registers: bytes) -> str:
@@ -97,7 +102,7 @@ def scaffold(spec_file: Path, folder: Path, own_board: Path | None = None) -> Sc
     if board:
         check_fit(draft.controller(), board)
     story = _story(draft)
-    files, notes = {}, [*choice.notes, *story.notes]
+    files, notes = {}, [*choice.notes]
     if not board:
         text, remarks = board_text(spec, _smallest(draft, story))
         board = boards.board_from(config.parse(text, str(board_file), "board", boards.FORMAT))
@@ -106,11 +111,16 @@ def scaffold(spec_file: Path, folder: Path, own_board: Path | None = None) -> Sc
     files[folder / REGISTERS] = registers = register_list(spec, board)
     plc = bool(draft.start) and all(name in board.writes for name in HANDSHAKE)
     paths = folder / SCENARIO, spec_file, board_file
-    for noise in noises(draft, story):
-        text = scenario_text(draft, choice, story, noise, paths, plc=plc)
+
+    def attempt(told: Story, noise: Values) -> Scaffold:
+        text = scenario_text(draft, choice, told, noise, paths, plc=plc)
         files[folder / SCENARIO] = sealed(text + _receipt(registers), COMMAND).encode()
         write_files(files)
-        verdicts = _verdicts(folder / SCENARIO, draft)
-        if all(verdict.passed for verdict in verdicts):
-            break
-    return Scaffold(list(files), notes, verdicts)
+        return Scaffold(list(files), [*notes, *told.notes], _verdicts(folder / SCENARIO, draft))
+
+    usual, *smaller = noises(draft, story)
+    if not (made := attempt(story, usual)).failed or not smaller:
+        return made
+    note = "The scenario has little noise, since the loop failed it with more."
+    attempts = (attempt(replace(story, notes=[*story.notes, note]), noise) for noise in smaller)
+    return next((made for made in attempts if not made.failed), None) or attempt(story, usual)

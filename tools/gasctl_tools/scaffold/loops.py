@@ -102,17 +102,34 @@ def _loads(scenario: Scenario, step: Phase, measured: bool) -> Iterator[Change]:
             yield change
 
 
+def _strict(phase: Phase, stepped: Iterable[Goal]) -> Phase:
+    """A limit excuses a stepped goal only if it came nearer. A wrong sign ends at a limit too."""
+    ends = dict(phase.ends)
+    for goal in (goal for goal in stepped if goal.exact and ends[goal] is not End.MET):
+        errors = np.abs(phase.run[goal.signal] - phase.run[goal.reference])
+        if errors[-1] > 0.99 * errors[phase.first]:
+            ends[goal] = End.MISSED
+    return replace(phase, ends=ends)
+
+
 def _search(
-    before: Phase, trials: Iterable[tuple[Trial, Sequence[Goal]]], least: int
+    story: Story, before: Phase, trials: Iterable[tuple[Trial, Sequence[Goal]]], least: int
 ) -> tuple[Phase, float] | None:
     """Return the first phase that costs no goal; failing that the first that settles, or any."""
     tried: list[tuple[Phase, float]] = []
     for (change, tolerances, share), stepped in trials:
-        phase = phase_after(before.run, change, tolerances, least)
+        phase = _strict(phase_after(before.run, change, tolerances, least), stepped)
         tried.append((phase, share))
         excused = {goal for goal in before.those(End.HELD) if goal not in stepped}
         lost = [goal for goal in phase.those(End.HELD) if goal.exact and goal not in excused]
         if not (lost or phase.those(End.MISSED)):
+            for other in [x for x, _ in tried if x.swings][:1]:
+                values = {**other.change.set, **other.change.disturbances}
+                shown = "".join(f", {name} = {figure(x, 9)}" for name, x in values.items())
+                story.note(
+                    f"In a trial run, the loop did not settle after this: {other.change.label}"
+                    f"{shown}. The scenario has a gentler change."
+                )
             return tried[-1]
         if sum(phase.ticks for phase, _ in tried) > SEARCH_TICKS:
             break
@@ -133,8 +150,8 @@ def _expect(story: Story, phase: Phase, goal: Goal, when: str) -> None:
         )
         why = why if end is End.HELD else f"it needs over {figure(story.seconds(phase.ticks))} s"
         story.note(
-            f"{when}, {name} does not {'keep' if goal.side else 'reach'} its {key}, as {why}. There the scenario only expects "
-            f"it where it was in a trial run, near {figure(mean, 9)}."
+            f"{when}, {name} does not {'keep' if goal.side else 'reach'} its {key}, as {why}. "
+            f"The scenario only expects it where it was in a trial run, near {figure(mean, 9)}."
         )
         label = f"{when}, {name} is as near to its {key} as in a trial run"
         story.expect(label, goal.signal, window, measure="mean", near=mean, within=tolerance)
@@ -154,7 +171,7 @@ def _expect(story: Story, phase: Phase, goal: Goal, when: str) -> None:
 
 
 def _tell(story: Story, phase: Phase, when: str, judged: bool = True) -> None:
-    story.ticks = phase.first + (phase.ticks + LENGTHS[0] * phase.run.broken)
+    story.ticks = phase.run.ticks + LENGTHS[0] * phase.run.broken
     if phase.change.label:
         story.events.append((phase.first, phase.change))
     for goal in phase.ends if judged else ():
@@ -201,15 +218,15 @@ def loop_story(scenario: Scenario) -> Story:
     begin, least = _warm_up(story, run, soft) if soft else Change(), 3 * dead_ticks(spec)
     last = start = phase_after(run, begin, _tolerances(goals), least)
     share = 1.0
-    step = None if start.run.broken else _search(start, _steps(start), least)
+    step = None if start.run.broken else _search(story, start, _steps(start), least)
     # A start that has left everything in place shows nothing.
     _tell(story, start, "At the start", not step or bool(start.those(End.HELD, End.MISSED)))
     if step:
         last, share = step
         _tell(story, last, "After the step")
-    changes = (change for flag in (True, False) for change in _loads(scenario, last, flag))
+    changes = (change for both in (True, False) for change in _loads(scenario, last, both))
     trials = (((change, last.tolerances, share), ()) for change in changes)
-    if not last.run.broken and (load := _search(last, trials, max(least, last.ticks))):
+    if not last.swings and (load := _search(story, last, trials, max(least, last.ticks))):
         _tell(story, load[0], "After the load")
         _responses(story, load[0], () if goals else scenario.start)
     for name, size in sizes_of(spec).items():

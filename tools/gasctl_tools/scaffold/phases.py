@@ -32,6 +32,7 @@ class Phase:
     run: Rehearsal  # as it is at the end
     tolerances: Mapping[Goal, float]
     ends: Mapping[Goal, End]
+    swings: bool  # or runs away: it has not come to rest
 
     @property
     def ticks(self) -> int:
@@ -91,4 +92,4 @@ def phase_after(
         missed = [goal for goal, end in ends.items() if end is End.MISSED]
         if not missed or (ticks >= LONG and any(_hopeless(run, goal, ticks) for goal in missed)):
             break
-    return Phase(change, before.ticks, run, tolerances, ends)
+    return Phase(change, before.ticks, run, tolerances, ends, End.MISSED in ends.values())

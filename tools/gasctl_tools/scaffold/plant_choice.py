@@ -55,8 +55,9 @@ def _own(spec: Spec) -> Choice:
     ]
     if outputs := dict.fromkeys(pair.split(".")[0] for pair in made.invented):
         notes.append(
-            f"The plant is made up for {', '.join(outputs)}, as the spec has no whole model. "
-            "So the run tries the wiring and the logic, and says nothing about your plant."
+            f"A response of {', '.join(outputs)} is made up, as the spec has no model of it. "
+            "So the run tries the wiring and the logic, and says nothing about your plant or "
+            "your tuning."
         )
     about = "The plant is a stand-in, with such models as the spec's blocks have."
     keys: dict[str, object] = {"name": stand_in.NAME, "start": made.start, "nominal": made.nominal}
