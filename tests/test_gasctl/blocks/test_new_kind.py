@@ -66,7 +66,7 @@ def test_it_shows_on_the_panel(state, visit):
 def test_it_shows_in_a_report(tmp_path, save):
     save("toy.toml", SPEC), save("tank.toml", example("tank"))
     scenario = {"format": 1, "spec": "toy.toml", "duration_s": 100, "plant": {"spec": "tank.toml"}}
-    _, result, trace = bench("sim", save("scenario.toml", scenario), tmp_path / "out", charts=True)
+    _, result, trace = bench("sim", save("scenario.toml", scenario), tmp_path / "out")
     assert [verdict["label"] for verdict in failures(result)] == ["It is warm"]
     assert trace["valve"][:6].tolist() == [60, 70, 80, 90, 100, 100]
     assert "Cold spells" in (tmp_path / "out/report.html").read_text()

@@ -155,8 +155,8 @@ _SHIFTED = {"CO2": 1.0, "H2": 1.0, "CO": -1.0, "H2O": -1.0}
 SHIFT = Mixture(_SHIFTED)  # one mol of CO + H2O = CO2 + H2
 # The coefficients of its ln K, below and above 1000 K.
 _LOG_K: list[list[float]] = (
-    sum(sign * np.array(_NASA[name]) for name, sign in _SHIFTED.items())
-    / np.array([1, 2, 6, 12, 20, 1, 1])
+    np.tensordot([*_SHIFTED.values()], [_NASA[name] for name in _SHIFTED], 1)
+    / [1, 2, 6, 12, 20, 1, 1]
 ).tolist()
 
 

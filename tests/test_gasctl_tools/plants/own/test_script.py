@@ -246,3 +246,13 @@ def test_the_manual_shows_a_plant_that_rests_where_it_says(tank):
     page = (ROOT / "docs/plant-file.md").read_text("utf-8")
     plant = resting(tank(re.findall(r"```python\n(.*?)```", page, re.S)[0]))
     assert truth(plant) == pytest.approx({"level": 4, "temp": 45})
+
+
+def test_an_error_in_a_repeat_is_reported_with_its_line(save, tmp_path):
+    save("tank.py", TANK.replace("    return", "    assert area == 10 or valve < 2.1\n    return"))
+    save("spec.toml", SPEC)
+    scenario = {"format": 1, "spec": "spec.toml", "duration_s": 100, "plant": {"file": "tank.py"}}
+    scenario["repeat"] = {"count": 2, "percent": {"area": 10}}
+    _, result, _ = bench("sim", save("scenario.toml", scenario), tmp_path / "out")
+    (failure,) = failures(result)
+    assert re.search(r"2 failed, first run 1: .*tank\.py: line 7: AssertionError", failure["found"])

@@ -49,8 +49,12 @@ class Rerun:
 
     scores: Scores
     failed: tuple[str, ...]  # the labels of the verdicts
-    ended_early: bool
+    failure: str  # why it ended early, if it did
     bands: Courses  # of its outputs around those of the usual run
+
+    @property
+    def ended_early(self) -> bool:
+        return bool(self.failure)
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ def rerun(scenario: Scenario, criteria: Criteria, usual: Courses, draw: Values) 
     failed = tuple(verdict.label for verdict in judge(world) if not verdict.passed)
     own = courses(world, criteria)
     scores = score(world, criteria) | deviations(own, usual)
-    return Rerun(scores, failed, world.trace.length < len(scenario.times), bands(own, usual))
+    return Rerun(scores, failed, world.failure, bands(own, usual))
 
 
 def _rerun_of(study: Study, usual: Sequence[Courses], controller: int, draw: Values) -> Rerun:
@@ -133,10 +137,11 @@ def run_repeats(study: Study, usual: Sequence[World], on_done: Tick) -> list[lis
 
 
 def judge_reruns(reruns: Sequence[Rerun], repeat: Repeat) -> Verdict:
-    failed = [(number, t.failed) for number, t in enumerate(reruns, 1) if t.failed]
+    failed = [(number, t) for number, t in enumerate(reruns, 1) if t.failed]
     found = f"{len(failed)} failed"
     if failed:
-        found += f", first run {failed[0][0]}: {failed[0][1][0]}"
+        number, first = failed[0]
+        found += f", first run {number}: {first.failure or first.failed[0]}"
     expected = f"at most {repeat.may_fail} of {len(reruns)} runs fail"
     return Verdict("All holds with model errors", len(failed) <= repeat.may_fail, expected, found)
 
