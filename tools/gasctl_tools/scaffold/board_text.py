@@ -91,7 +91,8 @@ def board_text(spec: Spec, smallest: Mapping[str, float]) -> tuple[str, list[str
         *comment(
             f"Where each signal of {Path(spec.place.file).name} is wired: one PLC on RS-485. The "
             "port, the unit and the addresses are a proposal. Have the PLC programmed from "
-            "registers.csv, or enter the registers that it has. docs/board.md has all keys."
+            "registers.csv, or enter the registers that it has. "
+            "docs/reference/board.md has all keys."
         ),
         "format = 1",
         "",

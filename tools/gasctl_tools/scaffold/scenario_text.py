@@ -80,7 +80,7 @@ def scenario_text(
     text = [
         *comment(
             "What happens to a simulated plant, and what must hold. `gasctl sim` runs it quickly, "
-            "and `gasctl hil` runs it over Modbus. docs/scenario.md has all keys."
+            "and `gasctl hil` runs it over Modbus. docs/reference/scenario.md has all keys."
         ),
         *(line for note in story.notes for line in comment(f"Note: {note}")),
         *lines(head),
@@ -90,7 +90,7 @@ def scenario_text(
     if plc:
         text += [
             "",
-            "# A PLC with the program of docs/hand-over.md stands before the plant.",
+            "# A PLC with the program of docs/reference/hand-over.md stands before the plant.",
             "[plc]",
         ]
     for tick, change in story.events:

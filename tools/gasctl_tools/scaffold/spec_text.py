@@ -60,7 +60,7 @@ class Draft:
             *comment(
                 "How to control the plant. The designer linearises its file where it rests with "
                 "the nominal inputs, and tunes the controller. That file is code, and this spec "
-                "runs it. docs/spec.md has all keys."
+                "runs it. docs/reference/spec.md has all keys."
             ),
             f"format = {FORMAT}",
             f"period_s = {value(self.period_s)}   # the time between two moves",
