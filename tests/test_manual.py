@@ -9,7 +9,7 @@ import pytest
 from gasctl import cli
 from support.machine import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCES = {
     "firmware_py/gasctl/fieldbus": ["board", "slave"],
     "tools/gasctl_tools/bench": ["scenario"],
@@ -35,7 +35,9 @@ def known_keys(file):
 
 @pytest.mark.parametrize("folder", REFERENCES)
 def test_every_key_is_in_the_reference(folder):
-    text = "".join((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in REFERENCES[folder])
+    text = "".join(
+        (ROOT / f"docs/reference/{name}.md").read_text("utf-8") for name in REFERENCES[folder]
+    )
     code = re.findall(r"```.*?```|`[^`]*`", text, re.S)
     keys = {key for file in (ROOT / folder).rglob("*.py") for key in known_keys(file)}
     assert len(keys) > 20
@@ -62,6 +64,7 @@ def test_every_link_leads_somewhere(page):
             assert anchor in anchors, (file, anchor)
 
 
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8"))
-    assert set(listed) == {page.name for page in PAGES[1:]}
+def test_the_contents_list_every_page():
+    contents = ROOT / "docs" / "README.md"
+    listed = re.findall(r"\]\(([\w/-]+\.md)", contents.read_text("utf-8"))
+    assert {contents.parent / name for name in listed} == set(PAGES[1:]) - {contents}

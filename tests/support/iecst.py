@@ -20,7 +20,9 @@ class Timer:
 
 def manuals_program(page):
     """Return the statements in Python, and the variables."""
-    text = re.search(r"```iecst\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)[1]
+    text = re.search(
+        r"```iecst\n(.*?)```", (ROOT / "docs/reference" / page).read_text("utf-8"), re.S
+    )[1]
     declarations, _, body = re.sub(r"\(\*.*?\*\)", "", text).rpartition("END_VAR")
     body = re.sub(r"T#(\d+)s", r"\1", body.replace(" = ", " == "))
     body = re.sub(r":=|<>|\b(AND|OR|NOT|TRUE|MOD)\b", lambda word: WORDS[word[0]], body)

@@ -1,4 +1,4 @@
-/* A PLC on libmodbus, for the board of docs/slave.md. It is the master, and follows without a latch.
+/* A PLC on libmodbus, for the board of docs/reference/slave.md. It is the master, and follows without a latch.
    Usage: modbus_master PORT, where PORT is a path or a TCP port of loopback.
    It prints each new output, and ends once the valve is beyond 60 %. */
 #include <modbus/modbus.h>

@@ -1,4 +1,4 @@
-"""Random bad days with gasctl as the slave of a PLC that runs the program of docs/slave.md.
+"""Random bad days with gasctl as the slave of a PLC that runs the manual's program.
 
 `python -m support.polled_days --days 5000` prints the first breach of each day that has one.
 """

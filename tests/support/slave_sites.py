@@ -1,4 +1,4 @@
-"""The board of docs/slave.md on a pseudo-terminal or on loopback."""
+"""The board of docs/reference/slave.md on a pseudo-terminal or on loopback."""
 
 import re
 import socket
@@ -12,7 +12,7 @@ from support.wire import cable
 
 def manuals_board(**changes):
     """Return its tables. In a key, two underscores stand for a level."""
-    page = (ROOT / "docs/slave.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/slave.md").read_text("utf-8")
     tables = tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.S)[1])
     return edited(tables, {key.replace("__", "/"): value for key, value in changes.items()})
 

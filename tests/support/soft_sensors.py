@@ -1,6 +1,6 @@
 """The engine example's soft sensor on random downdraft plants at rest, beside simpler ones.
 
-`python -m support.soft_sensors --seed 0 --cases 100` prints the figures of docs/downdraft.md.
+`python -m support.soft_sensors --seed 0 --cases 100` prints the figures of docs/cases/downdraft.md.
 """
 
 import argparse

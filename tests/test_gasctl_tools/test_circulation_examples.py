@@ -112,7 +112,7 @@ def test_one_report_compares_the_three_controllers(tmp_path):
     assert failures(result) == []
     report = (tmp_path / "report.html").read_text("utf-8")
     assert all(name in report for name in ("Linear MPC", "Minimum-variance", "Gaussian process"))
-    published = {"linear": 766, "variance": 759, "gp": 858}  # in docs/circulation.md
+    published = {"linear": 766, "variance": 759, "gp": 858}  # in docs/cases/circulation.md
     assert errors_of(result) == pytest.approx(published, rel=0.02)
 
 

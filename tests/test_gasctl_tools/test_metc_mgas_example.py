@@ -73,7 +73,7 @@ def test_for_22_of_the_55_pairs_of_outputs_the_sets_disagree_on_the_determinants
         pair: np.linalg.det(gains("mgas.toml", pair) @ gains("run10.toml", pair)) > 0
         for pair in itertools.combinations(model("mgas.toml"), 2)
     }
-    assert (len(agree), len(agree) - sum(agree.values())) == (55, 22)  # in docs/metc.md
+    assert (len(agree), len(agree) - sum(agree.values())) == (55, 22)  # in docs/cases/metc.md
     assert agree["tir700", "nitrogen"]
     assert not agree["tir700", "carbon_monoxide"]
 
@@ -88,7 +88,7 @@ def test_over_the_wire_the_design_on_mgas_rings_but_comes_to_rest_where_run_10_s
         for own in result["controllers"].values()
         for output in ("tir700", "nitrogen")
     ]
-    assert errors == pytest.approx([60, 23.2, 33, 5.6], rel=0.03)  # in docs/metc.md
+    assert errors == pytest.approx([60, 23.2, 33, 5.6], rel=0.03)  # in docs/cases/metc.md
     # Tables 2, 4, 5 and 7: 5 °F and 1 point more, less the 4 °F and -0.5 points of the other coal.
     rest = np.array([1000, 100]) + np.linalg.solve([[0.2206, -0.2421], [0.0707, 0.12]], [1, 1.5])
     trace = np.genfromtxt(tmp_path / "mgas" / "trace.csv", delimiter=",", names=True)
@@ -130,4 +130,4 @@ def test_holding_carbon_monoxide_instead_drives_the_bed_the_wrong_way(alone):
         expect=[],
     )[2]
     assert trace["cone_nitrogen"][60:] == pytest.approx(150)
-    assert trace["tir700.true"][-1] == pytest.approx(1396, abs=0.5)  # in docs/metc.md
+    assert trace["tir700.true"][-1] == pytest.approx(1396, abs=0.5)  # in docs/cases/metc.md

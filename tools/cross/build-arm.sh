@@ -7,7 +7,7 @@ folder=$(cd "$2" && pwd)
 ask() { "$folder/python" -c "import sysconfig; print(sysconfig.$1)"; }
 
 CC=$(ask "get_config_var('MULTIARCH')")-gcc
-command -v "$CC" >/dev/null || { echo "$CC is missing. See docs/runtimes.md." >&2; exit 2; }
+command -v "$CC" >/dev/null || { echo "$CC is missing. See docs/reference/runtimes.md." >&2; exit 2; }
 include=$folder/root/usr/include
 CFLAGS="$(ask "get_config_var('CFLAGS')") -I'$include/python$(ask "get_python_version()")'"
 CFLAGS="$CFLAGS -idirafter '$include'"

@@ -76,8 +76,8 @@ def add_system_files(tree: Path) -> None:
     sandbox = filled(HERE / "systemd/sandbox.conf").strip()
     for unit in HERE.glob("systemd/*.service"):
         write(tree / "usr/lib/systemd/system" / unit.name, filled(unit, SANDBOX=sandbox))
-    for page in (*ROOT.glob("docs/*.md"), *ROOT.glob("docs/*.svg")):
-        write(tree / DOCS / page.name, page.read_text("utf-8"))
+    for page in (*ROOT.glob("docs/**/*.md"), *ROOT.glob("docs/**/*.svg")):
+        write(tree / DOCS / page.relative_to(ROOT / "docs"), page.read_text("utf-8"))
 
 
 def add_control(tree: Path, architecture: str) -> None:

@@ -1,4 +1,4 @@
-"""Prints the figures of docs/downdraft.md. It takes a few minutes."""
+"""Prints the figures of docs/cases/downdraft.md. It takes a few minutes."""
 
 from __future__ import annotations
 

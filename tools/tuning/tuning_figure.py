@@ -1,4 +1,4 @@
-"""Draws docs/tuning.png: a slow, a restless and a fragile loop, each beside its cure."""
+"""Draws docs/pictures/tuning.png: a slow, a restless and a fragile loop, each beside its cure."""
 
 from __future__ import annotations
 
@@ -72,7 +72,7 @@ def main() -> None:
         axes.set_xlabel("minutes after a load")
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False, fontsize=9)
-    figure.savefig(Path(__file__).parents[2] / "docs/tuning.png", dpi=90)
+    figure.savefig(Path(__file__).parents[2] / "docs/pictures/tuning.png", dpi=90)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Prints the open-loop figures of docs/updraft.md. It takes about a minute."""
+"""Prints the open-loop figures of docs/cases/updraft.md. It takes about a minute."""
 
 from __future__ import annotations
 

@@ -93,5 +93,5 @@ def test_the_command_ends_with_2_without_its_file(command, tmp_path):
 
 
 def test_every_key_is_in_the_manual():
-    page = (ROOT / "docs/mqtt.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/mqtt.md").read_text("utf-8")
     assert [key for key in KEYS if f"| `{key}` |" not in page] == []

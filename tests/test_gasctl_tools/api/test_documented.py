@@ -37,7 +37,9 @@ SCENARIO = {
 
 
 def code_in(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs/reference" / page).read_text("utf-8"), re.S
+    )
 
 
 @functools.cache

@@ -164,4 +164,4 @@ def test_a_model_that_is_trusted_more_gets_more_stages():
         error, allowed = map(float, re.findall(r"err by (\S+)%", text))
         assert 0 < error <= allowed
         chosen.append(int(re.search(r"model: (\d+) stages", text)[1]))
-    assert chosen == [10, 5]  # in docs/downdraft.md
+    assert chosen == [10, 5]  # in docs/cases/downdraft.md

@@ -90,7 +90,7 @@ def test_the_flue_gas_is_that_of_a_table_that_no_parameter_was_fitted_to():
 
 
 def test_the_manual_gives_each_figure_of_that_table_and_what_closes_the_misses():
-    page = (ROOT / "docs" / "gasifier.md").read_text("utf-8")
+    page = (ROOT / "docs/cases/gasifier.md").read_text("utf-8")
     losses = {"gasifier_loss_kw": 7.855, "combustor_loss_kw": 7.855}
     bed = {"bed_kw_per_k_mbar": 0.04588}
     rest = {"product_gas_factor": 0.9765, "combustor_wall_kw_per_k": 0.4486}

@@ -239,7 +239,7 @@ def test_the_example_passes_over_the_wire_and_replays(command, tmp_path):
 @pytest.mark.long
 def test_a_scenario_of_the_first_release_passes_with_the_manuals_parameters(tmp_path):
     folder = shutil.copytree(ROOT / "tests/stored/format-1/blocks/staged", tmp_path / "stored")
-    page = (ROOT / "docs/downdraft.md").read_text("utf-8")
+    page = (ROOT / "docs/cases/downdraft.md").read_text("utf-8")
     with (folder / "scenario.toml").open("a", encoding="utf-8") as file:
         file.write(re.search(r"\n\[plant.parameters\][^`]*", page)[0])
     assert failures(bench("sim", folder / "scenario.toml", tmp_path)[1]) == []

@@ -225,7 +225,7 @@ def test_the_order_of_the_columns_is_free():
 
 
 def test_the_manuals_example_raises_the_air_that_it_knows_to_help():
-    text = (ROOT / "docs/gp.md").read_text().split("```toml\n")[1].split("```")[0]
+    text = (ROOT / "docs/reference/gp.md").read_text().split("```toml\n")[1].split("```")[0]
     controller = controller_of(tomllib.loads(text))
     controller.set("circulation.setpoint", 5)
     controller.step({"circulation": 3.9})

@@ -243,7 +243,7 @@ def test_an_event_cannot_change_a_dead_time(tank, save, command, tmp_path):
 
 
 def test_the_manual_shows_a_plant_that_rests_where_it_says(tank):
-    page = (ROOT / "docs/plant-file.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/plant-file.md").read_text("utf-8")
     plant = resting(tank(re.findall(r"```python\n(.*?)```", page, re.S)[0]))
     assert truth(plant) == pytest.approx({"level": 4, "temp": 45})
 

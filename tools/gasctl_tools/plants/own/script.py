@@ -1,4 +1,4 @@
-"""Reads a plant that is written as a Python file. docs/plant-file.md has the format."""
+"""Reads a plant that is written as a Python file. docs/reference/plant-file.md has the format."""
 
 from __future__ import annotations
 
