@@ -19,6 +19,16 @@ def pytest_configure():
     image.tune_blocks = kept_tunings.tune_blocks
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("long_but_first") and not item.get_closest_marker("long"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.long)
+            seen.add(item.function)
+
+
 @pytest.fixture(scope="session")
 def bed_image():
     """The image of the two-by-two example."""

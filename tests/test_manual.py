@@ -44,6 +44,7 @@ def test_every_key_is_in_the_reference(folder):
     assert keys - set(re.findall(r"\w+", " ".join(code))) == set()
 
 
+@pytest.mark.long
 def test_every_command_is_understood():
     text = "\n".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")
     commands = re.findall(r"^ *(?:sudo )?gasctl ((?!--version)[^|>&\n]*)", text, re.M)

@@ -59,6 +59,7 @@ def test_a_cut_image_is_refused_by_name(command, save, bed_image):
     assert errors.startswith(f"gasctl: {image}: ")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
@@ -74,6 +75,7 @@ def test_design_warns_of_a_value_that_its_limits_rule_out(command, save, changes
     assert warning in output
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["dryer", "metc-pressure", "step-test"])
 def test_inspect_times_the_ticks_against_the_period(name, command, save):
     tables = example(name)

@@ -33,9 +33,7 @@ SCENARIOS = [
     for file, text in examples.files_of(name).items()
     if b"\nduration_s" in text and f"{name}/{file}" not in TESTED_ON_THEIR_OWN
 ]
-# How their names begin.
-SLOW = ("downdraft", "gasifier", "metc-mgas", "metc-pressure", "step-test", "updraft")
-QUICK = ("gasifier", "scenario.toml")
+QUICK = [(name, "scenario.toml") for name in ("gasifier", "kiln", "tank", "two-by-two")]
 
 
 def result_of(command, kind, name, file, folder):
@@ -47,10 +45,7 @@ def result_of(command, kind, name, file, folder):
 
 @pytest.mark.parametrize(
     ("name", "file"),
-    [
-        pytest.param(*case, marks=[pytest.mark.long] * (case[0].startswith(SLOW) and case != QUICK))
-        for case in SCENARIOS
-    ],
+    [pytest.param(*case, marks=[pytest.mark.long] * (case not in QUICK)) for case in SCENARIOS],
 )
 def test_every_example_meets_its_expectations(name, file, command, tmp_path):
     assert failures(result_of(command, "sim", name, file, tmp_path)) == []
@@ -74,6 +69,7 @@ def test_the_self_tuned_gasifier_is_far_ahead_of_the_pid_loops(command, tmp_path
         assert auto[signal][score] <= share * pid[signal][score]
 
 
+@pytest.mark.long
 def test_over_the_wire_dmc_holds_the_temperature_better_than_two_pid_loops(command, tmp_path):
     result = result_of(command, "hil", "metc-two-by-two", "scenario.toml", tmp_path)
     errors = errors_of(result, "bed_temp")
@@ -108,10 +104,9 @@ def test_constant_circulation_saves_under_half_of_the_oil(tmp_path):
     assert 0 < savings[1] < savings[0] / 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("board", ["raspberry-pi", "industrial-pc"])
-@pytest.mark.parametrize(
-    "file", ["burnout.toml", pytest.param("scenario.toml", marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize("file", ["burnout.toml", "scenario.toml"])
 def test_the_gasifier_runs_over_the_wire_with_each_board(board, file, tmp_path):
     examples.copy_out("gasifier", tmp_path)
     _, result, _ = bench(
@@ -155,7 +150,8 @@ def test_the_gasifiers_controllers_cope_with_a_plant_that_differs(save, tmp_path
     )
 
 
-@pytest.mark.parametrize("name", ["dryer", pytest.param("stirred-tank", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["dryer", "stirred-tank"])
 def test_over_the_wire_analysers_announcements_and_schedules_move_as_without(name, tmp_path):
     examples.copy_out(name, tmp_path)
     runs = [bench(kind, tmp_path / "scenario.toml", tmp_path / kind) for kind in ("sim", "hil")]

@@ -105,6 +105,7 @@ def test_a_controller_that_trusts_mgas_over_its_sensors_fails(alone):
     ]
 
 
+@pytest.mark.long
 def test_a_controller_that_leaves_an_offset_fails_after_each_event(alone):
     deaf = {f"{OUTPUTS}/{output}/drift": 1e-5 for output in ("tir700", "nitrogen")}
     status, result, _ = alone(edited(example(NAME), deaf | {"format": 1, "block/bed/horizon": 60}))

@@ -31,6 +31,7 @@ def no_pause(monkeypatch):
     monkeypatch.setattr(trials, "LONG_PAUSE_S", 0.0)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_pause")
 @pytest.mark.parametrize(
     ("kind", "given", "right"), [("server", None, "rtu"), ("tcp", "rtu", "tcp")]
@@ -42,6 +43,7 @@ def test_the_other_framing_is_tried(check, kind, given, right):
         assert check(device, device.tables(framing=right, timeout_s=30))[0] == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["serial", "tcp"])
 def test_a_slow_device_gets_a_longer_timeout_and_no_word_on_wiring(check, kind):
     with Awkward(kind, delay_s=0.5) as device:
@@ -50,6 +52,7 @@ def test_a_slow_device_gets_a_longer_timeout_and_no_word_on_wiring(check, kind):
     assert not re.search("wires|is silent", output)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_pause")
 @pytest.mark.parametrize(("kind", "too_many"), [("serial", 0), ("tcp", 4)])
 def test_the_size_of_a_small_buffer_is_found(check, kind, too_many):
@@ -58,6 +61,7 @@ def test_the_size_of_a_small_buffer_is_found(check, kind, too_many):
     assert "Set max_registers = 28 in [device.d]" in output
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_pause")
 def test_a_device_that_ignores_a_gap_is_not_taken_for_one_with_a_small_buffer(check):
     with Awkward(missing=(1,)) as device:
@@ -65,6 +69,7 @@ def test_a_device_that_ignores_a_gap_is_not_taken_for_one_with_a_small_buffer(ch
     assert ("Set max_gap = 0 in [device.d]" in output, "max_registers" in output) == (True, False)
 
 
+@pytest.mark.long
 def test_a_busy_device_gets_a_gap(check):
     with Awkward(busy_s=0.1) as device:
         output = check(device, device.tables(range(0, 200, 50), retries=0, timeout_s=30))[1]
@@ -77,6 +82,7 @@ def test_a_device_that_is_busy_until_the_retry_gets_a_word_too(check):
     assert (status, "Raise gap_s in [bus.b]" in output) == (0, len(device.requests) > 4)
 
 
+@pytest.mark.long
 def test_a_deaf_device_gets_retries_that_outlast_it(check):
     with Awkward(deaf_s=1.0) as device:
         output = check(device, device.tables(timeout_s=0.3, retries=0))[1]

@@ -37,6 +37,7 @@ def runtime(request, tmp_path):
     return python, plain_source(tmp_path), ".py", tmp_path
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_the_start_of_each_example_gives_the_same_bits(name, runtime):
     short_tape(name).check(*runtime)
@@ -107,6 +108,7 @@ def test_a_compiled_tick_allocates_nothing(name, file):
     assert peak == 0
 
 
+@pytest.mark.long
 def test_late_samples_curves_prices_and_announcements_give_the_same_bits(runtime):
     laboratory_tape().check(*runtime)
 

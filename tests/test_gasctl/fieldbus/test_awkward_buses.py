@@ -105,6 +105,7 @@ def test_a_connection_that_stays_silent_is_given_up(kind, monkeypatch):
             until(lambda: device.accepted > 1)
 
 
+@pytest.mark.long
 def test_the_gasifier_runs_through_a_serial_server(tmp_path):
     examples.copy_out("gasifier", tmp_path)
     board = ROOT / "board_configs/gasifier-serial-server.toml"

@@ -65,6 +65,7 @@ def recovered(master):
     return False
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("fault", SPOILING)
 def test_a_spoilt_reply_is_bad_and_never_answers_the_next_request(connect, fault):
     rig, master = connect(board(SERIAL))
@@ -75,6 +76,7 @@ def test_a_spoilt_reply_is_bad_and_never_answers_the_next_request(connect, fault
     assert recovered(master)
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("fault", SPOILING)
 def test_the_same_over_tcp(connect, fault):
     rig, master = connect(board(TCP))
@@ -114,6 +116,7 @@ def test_an_echo_does_not_pass_for_the_acknowledgement_of_a_dead_device(connect)
     assert master.write({"x_out": 6}) == {"x_out": "no reply"}
 
 
+@pytest.mark.long
 def test_dead_devices_cost_one_request_per_cycle_and_come_back(connect):
     rig, master = connect(board(SERIAL, "xyz", retries=2))
     rig.script.lasting = {"x": "silent", "y": "silent"}
@@ -176,9 +179,8 @@ class Storm(Script):
         return fault
 
 
-@pytest.mark.parametrize(
-    ("transactions", "share"), [(600, 0.15), pytest.param(100_000, 0.015, marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("transactions", "share"), [(600, 0.15), (100_000, 0.015)])
 def test_in_a_storm_of_faults_no_wrong_value_is_good(connect, transactions, share):
     tables = board(SERIAL, "xy", retries=1, timeout_s=0.03, gap_s=0)
     tables["device"]["y"]["write_function"] = 6

@@ -102,6 +102,7 @@ def test_values_mode_and_alarms_follow_the_plant_and_nothing_is_subscribed(broke
     assert broker.retained() == OFFLINE
 
 
+@pytest.mark.long
 def test_a_hung_or_stopped_controller_is_offline_and_leaves_no_value(broker, box):
     with broker.subscriber() as subscriber, publishing(broker.settings(), box.state):
         subscriber.hears_online(True)

@@ -89,6 +89,7 @@ def compare_moves(run, block, ticks):
     return np.max(errors), held
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("block", "limits"),
     [

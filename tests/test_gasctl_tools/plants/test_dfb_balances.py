@@ -93,6 +93,7 @@ def test_heat_is_stored_as_fast_as_the_streams_and_losses_leave_it_behind(case):
         assert stored_heat(p, rates) == pytest.approx(ledger.net_kw, abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_at_rest_the_walls_lose_all_heat_that_the_streams_leave_behind(case):
     for p, feed, _ in random_points(case):
@@ -142,6 +143,7 @@ def test_over_a_transient_the_stored_heat_grows_by_what_was_left_behind(change):
     assert gained == pytest.approx(left, rel=1e-6)
 
 
+@pytest.mark.long
 def test_heat_is_conserved_while_hot_air_warms_a_cold_plant_until_it_lights():
     plant = DualFluidizedBed()
     drives = {**plant.actuators, **plant.disturbances, "air_temp": 900}

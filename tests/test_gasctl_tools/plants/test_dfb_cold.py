@@ -68,6 +68,7 @@ def test_any_loss_has_its_value_and_slope_at_the_operating_point(reactor):
             assert found == pytest.approx(kw + slope * warmer)
 
 
+@pytest.mark.long
 def test_an_unfed_plant_cools_and_comes_to_rest_at_ambient(plant):
     temps = temps_over(plant, plant.defaults, unfed(plant), hours=6)
     assert np.diff(temps, axis=0).max() < 0
@@ -76,6 +77,7 @@ def test_an_unfed_plant_cools_and_comes_to_rest_at_ambient(plant):
     assert temps_over(plant, plant.defaults, unfed(plant), hours=1) == pytest.approx(25, abs=1e-6)
 
 
+@pytest.mark.long
 def test_the_largest_loss_through_the_thickest_wall_cools_nothing_below_ambient(plant):
     p = plant.defaults | {f"{name}_loss_kw": 50 for name in PRINTED}
     p |= {f"{name}_wall_kw_per_k": 0.05 for name in PRINTED}
@@ -84,6 +86,7 @@ def test_the_largest_loss_through_the_thickest_wall_cools_nothing_below_ambient(
     assert temps[-1] == pytest.approx(25, abs=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("losses", [{}, {"combustor_loss_kw_per_k": 0.5, "gasifier_loss_kw": 0}])
 def test_a_cold_plant_does_not_heat_itself_even_with_fuel_and_air(plant, losses):
     plant.settle(plant.defaults, unfed(plant))
@@ -91,6 +94,7 @@ def test_a_cold_plant_does_not_heat_itself_even_with_fuel_and_air(plant, losses)
     assert temps_over(plant, plant.defaults | losses, drives, 1) == pytest.approx(25, abs=1e-3)
 
 
+@pytest.mark.long
 def test_a_cold_bed_makes_no_gas(plant):
     plant.settle(plant.defaults, unfed(plant))
     drives = usual(plant) | {"steam": 0, "upper_seal_steam": 0, "lower_seal_steam": 0}
@@ -103,6 +107,7 @@ def test_a_cold_bed_makes_no_gas(plant):
     assert truth["oxygen"] == pytest.approx(21)
 
 
+@pytest.mark.long
 def test_an_overheated_bed_is_an_error(plant):
     p = plant.defaults | {"combustor_loss_kw_per_k": 0.001, "bed_kw_per_k_mbar": 0}
     with pytest.raises(PlantError, match="the combustor passed 1500 °C"):

@@ -60,6 +60,7 @@ def test_mass_elements_and_energy_close_from_cold_to_hot():
     assert len(seen) == 4  # hot and not, with gas left and without
 
 
+@pytest.mark.long
 def test_heat_is_conserved_while_hot_air_warms_a_cold_plant_until_it_lights():
     plant, drives = PLANT(), DRIVES | {"air_temp": 1100}
     plant.state = [0, 0, 30, 30, 30, 30, 21, 0, 0, 0, 0]
@@ -130,6 +131,7 @@ def test_the_pilot_plant_does_not_take_the_industrial_parameters():
         EQUATIONS["dfb"](Table({"char_yield": 0.2}, Place("spec.toml")))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("output", "actuator", "setpoint", "noise"),
     [("heating_value", "steam", 11.7, 0.03), ("cold_gas_efficiency", "recirculated_gas", 45, 0.5)],

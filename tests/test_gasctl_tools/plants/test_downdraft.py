@@ -79,6 +79,7 @@ def unaccounted(plant, feeds, seconds, step_s, igniter_kw=0):
     ).max()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "feeds",
     [FEEDS, {"biomass": 22, "air": 5, "hot_air": 10}, {"biomass": 0, "air": 25}, NOTHING],
@@ -96,6 +97,7 @@ def test_they_close_from_cold_to_hot():
     assert plant.state[:, TEMP].max() > 1300
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("feeds", [NOTHING, {"biomass": 15, "air": 0}])
 def test_without_air_it_cools_and_makes_no_gas(lit, feeds):
     plant = copy.deepcopy(lit)
@@ -140,6 +142,7 @@ def test_its_heat_dispersion_number_is_near_the_papers(lit):
     assert 0.15 < hot < 1 / 6 < cold < 0.2  # it does not say at which temperature
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(("biomass", "air"), [(0, 0), (0, 60), (60, 0), (-1, -1), (1e-9, 1e-9)])
 def test_it_survives_any_feed(lit, biomass, air):
     plant = pickle.loads(pickle.dumps(lit))

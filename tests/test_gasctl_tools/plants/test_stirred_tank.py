@@ -45,6 +45,7 @@ def test_a_cold_tank_warms_only_by_its_slow_reaction():
     assert temp - 275 == pytest.approx(HEATING * rate / (1 / 60 + COOLING), rel=0.02)
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("start", [(1, 250), (1, 340), (0.2, 550)])
 @pytest.mark.parametrize("rate_per_s", [1.2e9, 1e12])
 def test_reactant_and_heat_close_from_cold_through_ignition(start, rate_per_s):

@@ -45,6 +45,7 @@ def held(solids):
     return np.array([mass, 0, 0, 0, fixed / 12.011e-3, mass - fixed, heat])
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     ("air", "air_temp", "ignition_k", "since_s"),
     [

@@ -36,6 +36,7 @@ def batch(air, later=None):
     return run([air] * 50 + [later or air] * 51)
 
 
+@pytest.mark.long
 def test_2_1_grams_of_air_give_3_2_of_gas():
     assert np.trapezoid(batch(2.1)["product_gas"]) / 100 == pytest.approx(3.2, rel=0.01)
 
@@ -55,6 +56,7 @@ def test_the_peak_of_the_gas_is_that_of_pyrolysis_and_the_bed_sinks_evenly():
     assert sinking == pytest.approx(sinking.mean(), rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("signal", ["product_gas", "pyrolysis_gas"])
 def test_with_more_air_the_peak_is_earlier_and_higher(signal):
     curves = np.array([batch(air)[signal] for air in (1.5, 2.1, 2.7)])
@@ -67,6 +69,7 @@ def test_with_more_air_the_bed_sinks_faster():
     assert (np.diff([batch(air)["bed_height"][-1] for air in (1.5, 2.1, 2.7)]) < 0).all()
 
 
+@pytest.mark.long
 def test_unlike_in_the_paper_less_air_leaves_the_peak_temperature_a_little_lower():
     """The paper's steps at 5,000 s. The sign of the example's loop on the peak rests on this."""
     peaks = np.array([batch(2.1, later)["peak_temp"] for later in (1.6, 1.9, None, 2.4)])
@@ -151,6 +154,7 @@ def test_only_very_hot_air_lights_a_cold_bed(air_temp, lights):
     assert (found["bed_height"][1] < 0.799) == lights
 
 
+@pytest.mark.long
 def test_a_bed_that_has_burnt_out_passes_the_air_as_it_is():
     """Air of 533 K would blow the last of the fire out."""
     found = run([2.7, 2.7, 0], every_s=30000, air_temp=1100)

@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from gasctl_tools.arrays import Matrix
+from gasctl_tools.arrays import Matrix, doubles
 
 GAS_CONSTANT = 8.31446261815324e-3
 ZERO_CELSIUS = 273.15
@@ -136,7 +136,7 @@ def gas_enthalpy(gas: Mapping[str, float], temp: float) -> float:
 def _polynomials(species: tuple[str, ...]) -> Matrix:
     """Return a row for each: its enthalpy's six coefficients below 1000 K, and the six above."""
     ranges = np.array([_NASA[name] for name in species])[:, :, :6]
-    return (GAS_CONSTANT * ranges / [1, 2, 3, 4, 5, 1]).reshape(-1, 12)
+    return doubles(GAS_CONSTANT * ranges / [1, 2, 3, 4, 5, 1]).reshape(-1, 12)
 
 
 class Mixture:

@@ -81,6 +81,7 @@ def case(seed):
 HUNDREDS = [pytest.param(first, 100, marks=pytest.mark.long) for first in range(0, 500, 100)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("first", "count"), [(0, 10), *HUNDREDS])
 def test_the_choice_is_feasible_whenever_that_of_slsqp_is_and_nearly_always_as_good(first, count):
     found = Counter(map(case, range(first, first + count)))

@@ -58,6 +58,7 @@ def run(controller, readings, ticks=800):
     return controller
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("seed", range(6))
 def test_it_finds_the_share_at_any_load(seed):
     share, ore, sweep = np.random.default_rng(seed).uniform([5, 0.03, 0.25], [50, 0.07, 1.2])

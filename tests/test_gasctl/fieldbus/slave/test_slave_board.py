@@ -12,6 +12,7 @@ from support.slave_sites import manuals_board, site
 from support.specs import controller_of, example
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

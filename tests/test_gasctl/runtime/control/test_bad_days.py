@@ -25,6 +25,7 @@ HARD_DAYS = [2000332, 2001525, 2004959, 2005130, 3000690, 3001080, 4005340, 4005
 HARD_DAYS += [5007142, 6008260, 7000208, 7002710]
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     "first",
     [
@@ -37,6 +38,7 @@ def test_no_rule_is_breached(first):
     assert not stories, "\n".join(stories)
 
 
+@pytest.mark.long
 def test_no_rule_is_breached_on_awkward_sites():
     days = [draw_day(AWKWARD + seed) for seed in range(60)]
     assert not [story_of(day.seed) for day in days if breach_on(day)]
@@ -58,12 +60,13 @@ def test_days_of_a_rare_kind_breach_no_rule(seed):
     assert story_of(seed) == ""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("bus", ["rtu", "gateway"])
 @pytest.mark.parametrize(
     ("period_s", "timeout_s"),
     [
         (1.0, 0.2),
-        *(pytest.param(*p, marks=pytest.mark.long) for p in [(0.1, 0.2), (0.1, 0.05), (5, 0.5)]),
+        *(*p for p in [(0.1, 0.2), (0.1, 0.05), (5, 0.5)]),
     ],
 )
 def test_with_two_percent_of_frames_damaged_control_is_never_shed(bus, period_s, timeout_s):

@@ -26,6 +26,7 @@ def test_fallback_cancels_a_wish_for_auto_and_writes_nothing(supervise, rig):
     assert (tick(supervisor), rig["air"]) == ("fallback", 950)
 
 
+@pytest.mark.long
 def test_safe_values_that_never_arrived_are_written_after_a_restart(image, rig):
     with running(image, rig, "--auto") as box:
         rig.script.lasting = {"plc": "exception"}

@@ -32,6 +32,7 @@ def ticks(values):
     return np.flatnonzero(values).tolist()
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     ("fault", "board"),
     [

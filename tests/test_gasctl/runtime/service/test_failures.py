@@ -82,6 +82,7 @@ def test_ticks_go_on_while_the_disk_hangs_and_are_stored_afterwards(supervise):
     assert disk.numbers == list(range(supervisor.ticks))
 
 
+@pytest.mark.long
 def test_a_full_disk_raises_an_alarm_and_control_goes_on(image, rig, command):
     with running(image, rig, "--auto", "--flush-s", "0.05", stderr=subprocess.DEVNULL) as box:
         usual = resource.prlimit(box.process.pid, resource.RLIMIT_FSIZE)
@@ -106,7 +107,8 @@ def test_a_log_that_nobody_reads_does_not_stop_the_ticks(image, rig):
         assert box.ticks(3)["mode"] == "monitor"
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("kills", [2, 50])
 def test_after_a_kill_the_record_is_whole_and_the_restart_moves_nothing(image, rig, command, kills):
     # The plant rests on a setpoint that only the saved state knows.
     rig.put(bed_temp=1120)

@@ -30,6 +30,7 @@ def value(box, name):
     return box.status()["signals"][name]["value"]
 
 
+@pytest.mark.long
 def test_a_change_is_planned_for_made_recorded_and_replayed(image, rig, operate):
     with running(image, rig, "--auto") as box:
         before = box.ticks(5)["ticks"]
@@ -46,6 +47,7 @@ def test_a_change_is_planned_for_made_recorded_and_replayed(image, rig, operate)
     assert (status, "differ" in output) == (0, False), output
 
 
+@pytest.mark.long
 def test_changes_outlast_a_restart_and_can_be_withdrawn(image, rig, operate):
     with running(image, rig):
         operate("set", "bed_temp.setpoint", 1140, "air.max", 1100, "--in", 600)
@@ -121,6 +123,7 @@ def ticking(image, rig):
         yield supervisor, ticks
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rig", [{"read/moisture/frozen_s": 0.1}, {}], indirect=True)
 def test_a_wait_is_no_fault_and_an_overdue_sample_sheds_control(rig, ticking):
     _, ticks = ticking

@@ -37,6 +37,7 @@ def test_from_monitor_to_auto_and_back(image, rig, operate):
         assert json.loads(operate("status", "--json")[1])["mode"] == "monitor"
 
 
+@pytest.mark.long
 def test_fallback_writes_the_safe_values_once_and_outlasts_a_restart(image, rig, operate):
     with running(image, rig, "--auto") as box:
         rig.put(bed_temp=-3276.8)
@@ -66,6 +67,7 @@ def test_a_stop_signal_leaves_the_outputs_and_clears_in_control(image, rig, numb
     assert not (box.state / "shed").exists()
 
 
+@pytest.mark.long
 def test_settings_are_logged_and_kept_across_a_kill(image, rig, operate):
     with running(image, rig, "--auto"):
         assert operate("set", "air.manual=1", "air.manual_value=940", "steam.max", "70")[0] == 0

@@ -85,6 +85,7 @@ def test_ready_is_repeated_until_a_socket_at_a_path_takes_it(tmp_path, monkeypat
     notifier.close()
 
 
+@pytest.mark.long
 def test_auto_resumes_only_if_chosen_and_only_from_auto(image, rig, operate):
     resume = ("--resume-s", "600")
     with running(image, rig, "--auto", *resume) as box:

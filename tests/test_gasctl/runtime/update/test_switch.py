@@ -84,6 +84,7 @@ def test_in_a_transient_the_same_controller_goes_on_as_if_nothing_had_happened(l
     assert (loop["in_control"].all(), set(np.diff(loop["heartbeat"]))) == (True, {1})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "spec",
     [LOOPS, edited(SPEC, {"block/bed/model/bed_temp/air/gain": 0.7}), {**SPEC, "period_s": 0.04}],
@@ -107,6 +108,7 @@ def test_an_input_in_manual_goes_on_to_its_value(loop, updater):
     assert list(loop["air"]) == pytest.approx([1045, 1025, 1005, 985, 965, 945, 925, 905, 900])
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     ("spec", "board", "cause"),
     [

@@ -99,6 +99,7 @@ def test_a_run_with_its_own_files_is_updated_after_they_were_overwritten(
         assert (operate("rollback")[0], which(box)) == (0, 71)
 
 
+@pytest.mark.long
 def test_while_stopped_a_pair_waits_for_its_trial_at_the_next_start(activate, operate, rig):
     activate(71)
     assert (

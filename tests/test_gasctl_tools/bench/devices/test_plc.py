@@ -22,6 +22,7 @@ def changes_of(column):
     return (np.flatnonzero(np.diff(column)) + 1).tolist()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["sim", "hil"])
 def test_the_plc_takes_the_plant_and_gives_it_back_when_asked(rehearsal, tmp_path, kind):
     _, result, trace = bench(kind, rehearsal(), tmp_path / "out")
@@ -51,6 +52,7 @@ def test_without_a_board_the_bench_wires_the_handshake(rehearsal, tmp_path):
     assert (status, changes_of(trace["plc.following"])) == (1, [5])
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     ("changes", "board", "message"),
     [

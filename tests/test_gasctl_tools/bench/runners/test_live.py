@@ -47,6 +47,7 @@ def test_mbpoll_reads_and_writes_the_plant(plant):
         assert until(lambda: read(3, 0) == 11200)
 
 
+@pytest.mark.long
 def test_a_real_run_controls_it_and_the_plant_judges_what_it_can_see(plant, quick_image, save):
     upset = {"at_s": 0, "parameters": {"bed_temp.offset": 10}, "set": {"air.max": 1150}}
     expect = [{"signal": "bed_temp.true", "from_s": 7, "near": 1100, "within": 1}]

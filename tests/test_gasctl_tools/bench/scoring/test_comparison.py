@@ -96,6 +96,7 @@ def test_all_meet_the_same_noise_and_sensor_faults_whatever_their_requests(compa
     assert np.ptp(air["steam.true"]) == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["sim", "hil"])
 def test_the_results_cover_all_controllers(comparison, tmp_path, kind):
     expect = [

@@ -57,6 +57,7 @@ LOOPS = {
 }
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("name", LOOPS)
 def test_a_single_loops_margins_are_those_of_the_real_controller(name):
     check_single(judged(LOOPS[name])[1], sensitivity(LOOPS[name]))
@@ -68,6 +69,7 @@ def test_so_are_those_of_a_pid_loop():
     check_single(judged(tables)[1], sensitivity(tables, Plant(single_loop(LAG))))
 
 
+@pytest.mark.long
 def test_so_are_those_with_an_output_pressed_against_its_limit():
     tables = tuned_loop(LAG, y={"max": 0}, horizon=40, moves=40)
     case, found = judged(tables, case=1)
@@ -90,6 +92,7 @@ def test_the_noise_and_the_settling_times_are_those_of_a_simulation():
     )
 
 
+@pytest.mark.long
 def test_with_several_loops_the_peak_is_the_structured_one_and_the_margins_are_safe():
     tables = several.draw(11)[0]
     (case, found), s = judged(tables), sensitivity(tables)

@@ -32,6 +32,7 @@ def test_a_tuned_loop_gets_its_margins_and_no_warning(said, command, tmp_path):
     assert all(line in inspected for line in text.splitlines()[:-1])
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize(
     ("tables", "warning"),
     [

@@ -33,6 +33,7 @@ def errors(tables, name, value, announced, against="y.setpoint"):
     return np.abs(found)
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("kind", PATHS)
 def test_a_ramp_and_an_announced_step_have_under_half_the_error_of_a_sudden_step(kind):
     tables = disturbed(PATHS[kind])

@@ -31,6 +31,7 @@ def every(ticks):
     return lambda _, tick: tick % ticks == 0
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("horizon", [{}, {"horizon": 90}])
 @pytest.mark.parametrize("gain", [0.7, 1.0, 1.3])
 def test_a_held_reading_settles_with_sample_s(gain, horizon):
@@ -45,6 +46,7 @@ def test_the_estimate_is_corrected_once_for_each_sample():
     assert (np.flatnonzero(np.diff(run["d"])) + 1).tolist() == [40, 60, 80, 100, 120]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "path",
     [SLOW, {"gain": 2, "lag_s": 60, "delay_s": 5}, {"gain": 0.02, "integrating": True, "lag_s": 3}],
@@ -86,6 +88,7 @@ def test_with_a_mark_an_equal_value_is_a_new_sample_and_another_is_not():
     assert waits == [0, 1, 2, 0, 1, 2, 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_analysers_at_their_own_times_and_a_sensor_settle_together(seed):
     random = np.random.default_rng(seed)

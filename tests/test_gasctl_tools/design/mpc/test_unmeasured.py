@@ -59,6 +59,7 @@ def test_the_first_estimate_explains_a_plant_that_rests_elsewhere():
     assert controller.get("upper") == pytest.approx(4, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integrating", [False, True])
 def test_a_load_is_inferred_through_transfer_functions_too(integrating):
     path = {"gain": 0.05, "lag_s": 10, "delay_s": 2, "integrating": integrating}

@@ -16,6 +16,7 @@ def run(tables, ticks, plant=None, **how):
     return outputs[:, 0], moves[:, 0]
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("limits", [{}, {"min": -1, "max": 1}, {"max": 0.05}])
 @pytest.mark.parametrize("load", [3, -3, 20])
 def test_an_outputs_limits_do_not_make_a_late_level_cycle(limits, load):

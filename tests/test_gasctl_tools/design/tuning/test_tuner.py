@@ -27,6 +27,7 @@ def figures(tables, ticks=1500):
     return single.measure(tables, Plant(tables), ticks)
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("seed", range(len(single.FAMILIES)))
 def test_a_single_loop_is_robust_and_near_or_ahead_of_the_best_pi_loop(seed):
     peak, error, noise = single.judge(single.draw(seed)[1])
@@ -35,19 +36,20 @@ def test_a_single_loop_is_robust_and_near_or_ahead_of_the_best_pi_loop(seed):
     assert noise <= 5
 
 
-@pytest.mark.parametrize(
-    "seed", [6, *(pytest.param(k, marks=pytest.mark.long) for k in (0, 8, 9000, 9015, 9017, 10018))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [6, 0, 8, 9000, 9015, 9017, 10018])
 def test_several_loops_bear_wrong_gains_and_dead_times_with_limits_and_without(seed):
     (swing, _), (offset, _) = several.judge(seed, ticks=1500)
     assert swing < several.STILL
     assert offset < several.EXACT
 
 
+@pytest.mark.long
 def test_the_moves_do_not_change_with_the_units():
     assert several.change_with_units(9) < 1e-4
 
 
+@pytest.mark.long
 def test_a_spec_gives_the_same_image_each_time():
     assert image_of(several.draw(9)[0]) == image_of(several.draw(9)[0])
 
@@ -65,6 +67,7 @@ def test_a_noisier_sensor_gives_a_calmer_and_slower_loop():
     assert 2 * noisy.noise <= 1.01  # % of the input's range
 
 
+@pytest.mark.long
 def test_an_output_with_a_smaller_scale_is_held_closer():
     tables, sizes = several.draw(11)
     errors = []
@@ -93,6 +96,7 @@ def test_what_the_spec_gives_is_kept():
     assert image.header["tuning"]["b"].keys() == {"inputs", "outputs"}
 
 
+@pytest.mark.long
 def test_the_tuning_that_inspect_shows_can_be_pasted_and_gives_the_same_moves(tmp_path, capsys):
     tables = several.with_limits(*several.draw(9))
     spec, image = tmp_path / "spec.toml", tmp_path / "a.gci"
@@ -130,6 +134,7 @@ def test_format_1_points_to_format_2_for_what_only_that_can_do(changes):
         parsed(edited(in_block(tuned_loop(LAG), changes), {"format": 1}))
 
 
+@pytest.mark.long
 def test_an_image_has_the_oldest_format_that_holds_it_and_shows_its_horizon():
     tables = tuned_loop(LAG, horizon=70)
     assert Image(image_of(tables), "image").format == 2
@@ -165,6 +170,7 @@ def settle(tables, ticks, load, gain=1.0, lost=None):
 HELD, WATCHED = {"nominal": 0, "setpoint": 0}, {"nominal": 0}
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("gain", [0.8, 1.3])
 @pytest.mark.parametrize(
     ("a", "b", "c"),
@@ -180,6 +186,7 @@ def test_a_plant_that_does_not_settle_by_itself_is_held(a, b, c, gain):
     assert abs(settle(state_space(a, b, c, {"y": HELD}, 2), 3000, 0.1, gain)["y"]) < 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_mass_with_position_and_speed_measured_is_held_and_survives_the_loss_of_either(version):
     outputs = {"position": HELD, "speed": {"nominal": 0, "min": -1, "max": 1}}
@@ -189,6 +196,7 @@ def test_a_mass_with_position_and_speed_measured_is_held_and_survives_the_loss_o
     assert abs(settle(tables, 2000, 0.02, lost="speed")["position"]) < 1e-3
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("digits", range(3, 10))
 def test_a_stirred_tank_is_held_however_its_matrices_are_rounded(version, digits):

@@ -42,6 +42,7 @@ def spec_file(save, tmp_path):
     return str(tmp_path / "spec.toml")
 
 
+@pytest.mark.long
 def test_for_the_pilot_plant_the_spec_is_that_of_the_example(write_log, save):
     known = save("known.toml", {"format": 1, **PLANTS["dfb"]().defaults})
     log = write_log(logged(800))

@@ -37,6 +37,7 @@ def fit(write_log):
     return calibrate(write_log(noisy(logged())))
 
 
+@pytest.mark.long
 def test_a_perturbed_plant_is_recovered_within_the_intervals_or_ten_percent(fit):
     assert missed(fit, PERTURBED) == {}
     assert {fit.marks[name] for name in PERTURBED} == {"fitted"}

@@ -139,6 +139,7 @@ def test_a_wrong_fact_is_refused(identify, words, cause):
     assert cause in identify("--pair", *words)[2]
 
 
+@pytest.mark.long
 def test_a_level_without_a_setpoint_stays_in_the_spec(identify, command, tmp_path):
     levels = {
         name: respond({"gain": gain, "lag_s": 5.0, "integrating": True}, MOVES) + noise

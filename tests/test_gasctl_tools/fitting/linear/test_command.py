@@ -109,6 +109,7 @@ def test_its_own_files_are_replaced_and_the_same_log_gives_the_same_spec(identif
     assert (tmp_path / "spec.toml").read_bytes() == first
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "edit"),
     [
@@ -157,6 +158,7 @@ def test_the_gain_of_an_integrator_is_shown_per_second(identify):
     assert ") per s, integrating" in printed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "headings",
     [

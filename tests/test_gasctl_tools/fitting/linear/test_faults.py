@@ -50,6 +50,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("warning", FAULTS)
 def test_a_fault_of_the_output_is_named_and_leaves_the_gains(fit, warning):
     found = fit(FAULTS[warning])
@@ -70,6 +71,7 @@ def test_a_late_path_that_no_other_step_can_confirm_gets_a_warning(fit):
     assert re.search("y shifted by|y.a has a second path", " ".join(found.warnings))
 
 
+@pytest.mark.long
 def test_the_misfit_of_a_curved_plant_gives_no_late_paths():
     log = riser.as_log(*riser.step_test(riser.settings(40), hold=30, noise=0.2))
     pairs = fit_output(log, log.outputs[0]).pairs.values()

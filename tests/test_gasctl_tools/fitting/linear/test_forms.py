@@ -64,6 +64,7 @@ def test_a_straight_drift_does_not_make_an_integrator():
     assert off(fit, lag) < 0.03
 
 
+@pytest.mark.long
 def test_a_plant_of_higher_order_gets_a_state_space_model():
     true = [
         {"gain": 1.0, "lag_s": 2.0, "damping": 0.15},
@@ -79,6 +80,7 @@ def test_a_plant_of_higher_order_gets_a_state_space_model():
     assert off(fit, true) < 0.03
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_drift_does_not_get_one(seed):
     random = np.random.default_rng(seed)

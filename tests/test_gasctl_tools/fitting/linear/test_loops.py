@@ -46,6 +46,7 @@ def check_loop(save, folder, spec, plant, shifts):
 SEEDS = [seed if seed == 3 else pytest.param(seed, marks=pytest.mark.long) for seed in range(16)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_loop_is_calm_and_offset_free_on_a_random_plant(seed, save, command, tmp_path):
     true, columns = random_plant(seed)
@@ -88,6 +89,7 @@ def test_the_loop_of_a_public_log_bears_a_wrong_gain(name, gain, save, command, 
     check_loop(save, tmp_path, spec, plant, shifts)
 
 
+@pytest.mark.long
 def test_a_held_column_becomes_an_analyser_whose_loop_settles(save, command, tmp_path):
     random = np.random.default_rng(0)
     path = {"gain": 2, "lag_s": 120, "delay_s": 40}

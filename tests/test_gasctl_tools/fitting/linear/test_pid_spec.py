@@ -36,6 +36,7 @@ def identify(command, tmp_path):
     return lambda pid: command("identify", log, *columns, "-o", tmp_path / "mpc.toml", "--pid", pid)
 
 
+@pytest.mark.long
 def test_the_loops_follow_a_setpoint_together_without_offset(identify, command, tmp_path):
     spec, image = tmp_path / "pid.toml", tmp_path / "pid.gci"
     assert identify(spec)[0] == 0

@@ -41,6 +41,7 @@ def noisy(random, clean, share=0.005):
     return clean + share * np.std(clean) * random.normal(size=len(clean))
 
 
+@pytest.mark.long_but_first
 @pytest.mark.parametrize("form", FORMS)
 def test_a_form_and_its_parameters_come_back(form):
     random = np.random.default_rng(0)
@@ -61,6 +62,7 @@ def test_times_are_in_seconds_whatever_the_period(period_s):
     check_pair(identify(log).fits["y0"].pairs["u0"], true, period_s)
 
 
+@pytest.mark.long
 def test_inputs_that_move_at_once_are_told_apart_and_an_idle_one_is_left_out():
     random = np.random.default_rng(2)
     true = {"u0": PLAIN, "u1": FORMS["underdamped"], "u3": FORMS["two lags"]}
@@ -104,6 +106,7 @@ def test_the_score_and_the_noise_are_those_that_were_added():
     assert fit.score - 0.01 < fit.held_out_score < fit.score
 
 
+@pytest.mark.long
 def test_the_held_out_score_exposes_a_plant_that_changed():
     random = np.random.default_rng(6)
     drive = steps(random, 1500, 30)

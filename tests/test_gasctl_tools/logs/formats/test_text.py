@@ -135,6 +135,7 @@ ALIKE = [
 ]
 
 
+@pytest.mark.long
 @settings(derandomize=True, database=None, deadline=None)
 @given(st.lists(st.text(max_size=60) | st.sampled_from(ALIKE), max_size=12))
 def test_names_are_always_valid_and_distinct(texts):
