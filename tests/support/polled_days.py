@@ -4,15 +4,12 @@
 """
 
 import argparse
-import logging
 import math
 import random
 import struct
-import tempfile
 from collections import defaultdict
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 import tomli_w
 
@@ -20,6 +17,7 @@ from gasctl.fieldbus.slave.answers import Answers
 from gasctl.fieldbus.slave.line import SlaveLine
 from gasctl.fieldbus.slave.registers import SlaveRegisters
 from gasctl.runtime.control.modes import Mode
+from support.bad_days import search
 from support.bad_days.box import Box
 from support.bad_days.referee import Breach
 from support.bad_days.story import STEP, Site
@@ -198,15 +196,8 @@ class Day:
 
 def breach_on(seed):
     """Return the first breach of a day, or an empty text."""
-    logging.disable(logging.ERROR)
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            Day(seed, Path(folder)).run()
-    except Breach as breach:
-        return f"seed {seed}: {breach}"
-    finally:
-        logging.disable(logging.NOTSET)
-    return ""
+    breach = search.breach_on(seed, Day)
+    return breach and f"seed {seed}: {breach}"
 
 
 def main():

@@ -102,12 +102,12 @@ class Simulation:
             self.clock.killed = False
 
 
-def breach_on(day):
+def breach_on(day, simulation=Simulation):
     """Return the first breach of a day, or an empty text."""
     logging.disable(logging.ERROR)
     try:
         with tempfile.TemporaryDirectory() as folder:
-            Simulation(day, Path(folder)).run()
+            simulation(day, Path(folder)).run()
     except Breach as breach:
         while isinstance(breach.__context__, Breach):  # gasctl has gone on to hand back
             breach = breach.__context__

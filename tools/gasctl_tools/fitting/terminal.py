@@ -42,5 +42,5 @@ def read_and_tell(args: Namespace, others: bool = False) -> Log:
 
 
 def tell_written(spec: Path) -> None:
-    source, image = (shell_word(path) for path in (spec, spec.with_suffix(".gci")))
-    print(f"wrote {source}. Check its limits, then: gasctl design {source} -o {image}")
+    source, folder = shell_word(spec), shell_word(spec.parent)
+    print(f"wrote {source}. Check its limits, then: gasctl scaffold {source} -o {folder}")

@@ -64,10 +64,7 @@ def test_days_of_a_rare_kind_breach_no_rule(seed):
 @pytest.mark.parametrize("bus", ["rtu", "gateway"])
 @pytest.mark.parametrize(
     ("period_s", "timeout_s"),
-    [
-        (1.0, 0.2),
-        *(*p for p in [(0.1, 0.2), (0.1, 0.05), (5, 0.5)]),
-    ],
+    [(1.0, 0.2), (0.1, 0.2), (0.1, 0.05), (5, 0.5)],
 )
 def test_with_two_percent_of_frames_damaged_control_is_never_shed(bus, period_s, timeout_s):
     site = Site(
