@@ -1,5 +1,6 @@
 import json
 import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -158,3 +159,17 @@ def test_over_the_wire_analysers_announcements_and_schedules_move_as_without(nam
     assert [failures(result) for _, result, _ in runs] == [[], []]
     for actuator in example(name)["block"].popitem()[1]["inputs"]:
         np.testing.assert_array_equal(runs[0][2][actuator], runs[1][2][actuator])
+
+
+def test_every_variable_of_every_example_has_a_label():
+    groups = ("inputs", "outputs", "disturbances", "estimates", "limits", "ratios")
+    files = {(n, f): data for n in examples.EXAMPLES for f, data in examples.files_of(n).items()}
+    specs = {
+        key: tomllib.loads(data.decode()) for key, data in files.items() if b"\n[block." in data
+    }
+    assert len(specs) > len(examples.EXAMPLES)
+    for key, spec in specs.items():
+        tables = [block.get(group, {}) for block in spec["block"].values() for group in groups]
+        named = {name for table in tables for name in table if "." not in name}
+        labelled = {name for table in tables for name in table if table[name].get("label")}
+        assert named == labelled, key

@@ -30,6 +30,7 @@ class Variable(NamedTuple):
     min: str | None
     max: str | None
     range: tuple[float, float] | None  # if the spec gives one
+    hidden: bool = False  # from the operator's page
 
 
 def variables_of(controller: Controller, views: Sequence[View]) -> dict[str, Variable]:
@@ -54,5 +55,6 @@ def variables_of(controller: Controller, views: Sequence[View]) -> dict[str, Var
                 given(name, "min"),
                 given(name, "max"),
                 (low, high) if math.isfinite(high - low) else None,
+                any(name in view.hidden for view in views),
             )
     return found

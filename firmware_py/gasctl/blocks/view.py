@@ -66,6 +66,7 @@ class View:
         self.block = controller.blocks[controller.block_names.index(name)]
         self.follows: dict[tuple[str, str], str] = {}  # by variable and key, as in a cascade
         self.ranges: dict[str, tuple[float, float]] = {}  # those that the spec gives
+        self.hidden: set[str] = set()  # the limits and ratios that it keeps off the operator's page
         self.symptoms = [
             Symptom(
                 f"{name}.status",
@@ -82,6 +83,8 @@ class View:
         """Take what is needed from the block's arrays, and from its table in the spec."""
         for name, entry in entries(table):
             self.follows |= {(name, key): v for key, v in entry.items() if isinstance(v, str)}
+            if entry.get("hidden") is True:
+                self.hidden.add(name)
             ends = entry.get("range")
             if isinstance(ends, list) and [type(end) in (int, float) for end in ends] == [True] * 2:
                 self.ranges[name] = ends[0], ends[1]

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from gasctl import blocks
+from gasctl import InputError, blocks
 from gasctl.blocks.variables import variables_of
 from gasctl.commands.operate import _variable_rows
 from gasctl.core.controller import KINDS
@@ -12,7 +12,7 @@ from gasctl.record.image_file import ImageFile
 from gasctl.runtime.control.alarms import block_faults
 from gasctl_tools.design import spec
 from support.machine import ROOT
-from support.specs import example, image_of
+from support.specs import edited, example, image_of
 
 STORED = ROOT / "tests/stored/format-1/blocks"
 
@@ -58,3 +58,22 @@ def test_status_shows_a_cascaded_setpoint_and_limits_across_inputs(save):
     rows = _variable_rows({name: row._asdict() for name, row in variables.items()}, signals)
     shown = {row[0]: row[3:5] for row in rows}
     assert (shown["circulation"], shown["staged_air"]) == (["4.25", ""], ["61", "61"])
+
+
+def test_a_stored_image_keeps_its_hidden_limit_and_ratio_off_the_page():
+    image = ImageFile(ROOT / "tests/stored/format-2/blocks/mpc-hidden/plant.gci")
+    variables = variables_of(image.controller, image.views)
+    hidden = {name for name, row in variables.items() if row.hidden}
+    assert (hidden, set(variables) - hidden) == ({"supply", "balance"}, {"east", "west", "level"})
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [
+        ("gasifier", "block/reactors/limits/combustion_air/hidden", "yes"),
+        ("tank", "block/tank/outputs/level/hidden", True),
+    ],
+)
+def test_only_a_limit_or_ratio_can_be_hidden_and_only_by_true(name, key, value):
+    with pytest.raises(InputError, match=key.replace("/", ".")):
+        image_of(edited(example(name), {key: value}))

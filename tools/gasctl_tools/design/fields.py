@@ -9,10 +9,12 @@ from gasctl_tools.design.variables import Given, Variable
 FORMAT = 2  # the newest of a spec
 MOST = 30  # of each kind of variable in a block
 ANY = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
+SUM_KEYS = ("unit", "label", "range", "hidden")  # of every limit across inputs, and every ratio
 
 
 def variable(name: str, table: Table, nominal: float, usual_range: tuple[float, float]) -> Variable:
     """Read unit, label and range."""
+    table.flag("hidden", False)  # only checked: the box reads it from the spec in the image
     span = table.interval("range") if "range" in table else usual_range
     if span[1] - span[0] < max(1e-9 * abs(nominal), 1e-30):
         table.place.refuse(

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from gasctl.config import MAX_MAGNITUDE, Table
-from gasctl_tools.design.fields import ANY, given, given_limits, variable, variable_tables
+from gasctl_tools.design.fields import ANY, SUM_KEYS, given, given_limits, variable, variable_tables
 from gasctl_tools.design.inputs import KEYS, read_input
 from gasctl_tools.design.models import transfer
 from gasctl_tools.design.models.linear import Frame, Model
@@ -136,7 +136,7 @@ def _disturbance(
 
 
 def _ratio(name: str, table: Table, subjects: Sequence[str], disturbances: Sequence[str]) -> Ratio:
-    table.only("unit", "label", "numerator", "denominator", "setpoint", "range")
+    table.only(*SUM_KEYS, "numerator", "denominator", "setpoint")
     above = table.table("numerator").flattened().only(*subjects, *disturbances)
     below = table.table("denominator").flattened().only(*disturbances)
     named = [key for key in subjects if abs(above.number(key, 0.0)) >= 1 / MAX_MAGNITUDE]

@@ -9,7 +9,7 @@ import numpy as np
 
 from gasctl.config import Table
 from gasctl_tools.arrays import Matrix, doubles
-from gasctl_tools.design.fields import given, given_limits, variable, weight
+from gasctl_tools.design.fields import SUM_KEYS, given, given_limits, variable, weight
 from gasctl_tools.design.mpc.variables import Input, Limit, Output, Ratio
 from gasctl_tools.design.variables import Moved, Variable
 
@@ -39,7 +39,7 @@ def _input_reach(terms: Matrix, variables: Sequence[Variable]) -> float:
 
 def read_limit(name: str, table: Table, variables: Sequence[Variable]) -> Limit:
     """Read a weighted sum of the block's drives and outputs, and what holds for it."""
-    table.only("unit", "label", "terms", "min", "max", "steady", "range")
+    table.only(*SUM_KEYS, "terms", "min", "max", "steady")
     terms = _terms(table, "terms", variables, outputs=True)
     reach = _input_reach(terms, variables)
     if reach == 0:
@@ -62,7 +62,7 @@ def cheapest_error(ratio: Ratio, stiffness: Matrix) -> float:
 
 def read_ratio(name: str, table: Table, variables: Sequence[Variable], stiffness: Matrix) -> Ratio:
     """Read a ratio. `stiffness` is the other cost of a squared unit of each input."""
-    table.only("unit", "label", "setpoint", "range", *RATIO_KEYS)
+    table.only(*SUM_KEYS, "setpoint", *RATIO_KEYS)
     numerator = _terms(table, "numerator", variables, outputs=False)
     denominator = _terms(table, "denominator", variables, outputs=False)
     if not denominator.any():
