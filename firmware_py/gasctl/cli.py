@@ -22,13 +22,36 @@ def core_kind() -> str:
     return "plain Python core" if qp.__file__.endswith(".py") else "compiled core"
 
 
-def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="gasctl", description="Model predictive control over Modbus."
-    )
+class _Gasctl(argparse.ArgumentParser):
+    """The parser of `gasctl` itself, whose help lists the commands by job."""
+
+    commands: parsers.Commands
+
+    def format_help(self) -> str:
+        from gasctl.commands import guide
+
+        return f"{self.format_usage()}\n{guide.overview(self.commands.choices)}"
+
+
+class _Command(argparse.ArgumentParser):
+    """The parser of one command, whose help has a description and examples."""
+
+    def format_help(self) -> str:
+        from gasctl.commands import guide
+
+        name = self.prog.split()[-1]
+        self.description = guide.ENTRIES[name].description
+        return f"{super().format_help()}\n{guide.examples(name)}"
+
+
+def _parser(wanted: Sequence[str]) -> _Gasctl:
+    parser = _Gasctl(prog="gasctl")
     version = f"gasctl {gasctl.__version__} ({core_kind()})"
     parser.add_argument("--version", action="version", version=version)
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    kind: type[argparse.ArgumentParser] = _Command
+    commands = parser.commands = parser.add_subparsers(
+        prog="gasctl", metavar="COMMAND", required=True, parser_class=kind
+    )
     parsers.register(commands)
     if not any(word in commands.choices for word in wanted[:1]):
         from importlib.metadata import entry_points
@@ -37,6 +60,10 @@ def _parser(wanted: Sequence[str]) -> argparse.ArgumentParser:
             entry.load()(commands)
         if "inspect" not in commands.choices:
             parsers.register_timing(commands)
+    if wanted and wanted[0] not in commands.choices and not wanted[0].startswith("-"):
+        from gasctl.commands import guide
+
+        guide.refuse_command(wanted[0])
     for command in commands.choices.values():  # before Python 3.14, -1e3 would count as an option
         command._negative_number_matcher = re.compile(r"-\.?\d")
     return parser

@@ -63,7 +63,8 @@ def test_each_command_of_the_workstation_is_sent_there(unpack):
     launcher = [sys.executable, "-IS", unpack("amd64") / "usr/bin/gasctl"]
     assert "design" in commands.choices
     for name in commands.choices:
-        done = subprocess.run([*launcher, name], capture_output=True, text=True, check=False)
+        words = [*launcher, name, "plant.gci"]
+        done = subprocess.run(words, capture_output=True, text=True, check=False)
         assert (name, done.returncode, "Run it on a workstation" in done.stderr) == (name, 2, True)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gasctl.commands.layout import columns, shell_word
+from gasctl.commands.parsers import IMAGE
 from gasctl.config import Place
 from gasctl.files import write_files
 from gasctl_tools import examples
@@ -94,28 +95,32 @@ def _inspect(args: argparse.Namespace) -> int:
 
 def register(commands: Commands) -> None:
     """Add the subcommands to the `gasctl` command."""
-    init = commands.add_parser("init", help="copy out an example, or list them")
-    init.add_argument("example", nargs="?", metavar="EXAMPLE")
-    init.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="by default, EXAMPLE")
+    init = commands.add_parser("init")
+    about = "the example's name; without one, list the examples"
+    init.add_argument("example", nargs="?", metavar="EXAMPLE", help=about)
+    about = "the folder to copy it into; by default, one with the example's name"
+    init.add_argument("folder", nargs="?", type=Path, metavar="DIR", help=about)
     init.set_defaults(action=_init)
 
     identify_command.register(commands)
     map_command.register(commands)
     calibrate_command.register(commands)
 
-    design = commands.add_parser("design", help="turn a spec into an image")
-    design.add_argument("spec", type=Path, metavar="SPEC")
-    design.add_argument("-o", "--output", type=Path, required=True, metavar="IMAGE")
-    about = "write a page with the margins, and responses on the model and on wrong ones"
+    design = commands.add_parser("design")
+    about = "the spec, a TOML file with the model, the limits and the setpoints"
+    design.add_argument("spec", type=Path, metavar="SPEC", help=about)
+    about = "the image to write, such as plant.gci"
+    design.add_argument("-o", "--output", type=Path, required=True, metavar="IMAGE", help=about)
+    about = "write an HTML page with the margins, and step responses with a right and a wrong model"
     design.add_argument("--review", type=Path, metavar="PAGE", help=about)
     design.set_defaults(action=_design)
 
-    inspect = commands.add_parser("inspect", help="show what an image holds")
-    inspect.add_argument("image", type=Path, metavar="IMAGE")
+    inspect = commands.add_parser("inspect")
+    inspect.add_argument("image", type=Path, metavar="IMAGE", help=IMAGE)
     shown = inspect.add_mutually_exclusive_group()
     shown.add_argument("--spec", action="store_true", help="print the spec that it was made from")
     shown.add_argument("--review", type=Path, metavar="PAGE", help=about)
-    shown.add_argument("--time", action="store_true", help="time its ticks on this machine")
+    shown.add_argument("--time", action="store_true", help="time its ticks on this computer")
     inspect.set_defaults(action=_inspect)
 
     scaffold_command.register(commands)

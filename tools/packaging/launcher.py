@@ -8,28 +8,8 @@ import os
 import sys
 from pathlib import Path
 
-WORKSTATION = (
-    "calibrate",
-    "demo",
-    "design",
-    "hil",
-    "identify",
-    "init",
-    "inspect",
-    "map",
-    "plant",
-    "sim",
-)
-
 
 def main() -> int:
-    if sys.argv[1:] and sys.argv[1] in WORKSTATION:
-        print(
-            f"gasctl: '{sys.argv[1]}' is not in the package for the box. "
-            "Run it on a workstation, where gasctl is installed with pip.",
-            file=sys.stderr,
-        )
-        return 2
     sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "lib/gasctl"))
     os.environ["GASCTL_STATE"] = os.environ.get("GASCTL_STATE") or "/var/lib/gasctl"
     from gasctl import cli

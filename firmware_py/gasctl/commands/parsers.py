@@ -1,4 +1,4 @@
-"""The arguments of each subcommand on the box."""
+"""The arguments of each subcommand on the box. The descriptions are in `guide.py`."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ BOX_NEEDS = (
 RUN_NEEDS = ("fcntl.flock", "termios.tcgetattr", "signal.SIGHUP")
 NEEDS = {"run": RUN_NEEDS, "activate": RUN_NEEDS[:2], "rollback": RUN_NEEDS[:2]}
 ANYWHERE = ("export", "replay")
+BOARD = "the board, a TOML file that says where each signal is wired"
+IMAGE = "the controller, as `gasctl design` wrote it"
 
 
 def can_be_box(*more: str) -> bool:
@@ -92,86 +94,102 @@ def _run(args: argparse.Namespace) -> int:
 
 def register(commands: Commands) -> None:
     def with_state(
-        name: str, job: str, action: Callable[[argparse.Namespace], int]
+        name: str, action: Callable[[argparse.Namespace], int]
     ) -> argparse.ArgumentParser:
         def on_the_box(args: argparse.Namespace) -> int:
             require_box(name, *NEEDS.get(name, ()))
             return action(args)
 
-        parser = commands.add_parser(name, help=job, description=job)
+        parser = commands.add_parser(name)
         usual = Path(os.environ.get("GASCTL_STATE") or USUAL_STATE)
-        about = "the folder with the record, settings and socket; by default %(default)s"
+        about = "the controller's folder, with its record and settings; by default %(default)s"
         parser.add_argument("--state", type=Path, default=usual, metavar="DIR", help=about)
         parser.set_defaults(action=action if name in ANYWHERE else on_the_box)
         return parser
 
-    check = commands.add_parser("check", help="poll a board once, and write nothing")
-    check.add_argument("board", type=Path, metavar="BOARD")
-    check.add_argument("--json", action="store_true")
-    check.add_argument("--strict", action="store_true", help="fail if a value looks wrong")
-    check.add_argument("--scan", action="store_true", help="find baud rate, parity and units")
+    check = commands.add_parser("check")
+    add = check.add_argument
+    add("board", type=Path, metavar="BOARD", help=BOARD)
+    add("--json", action="store_true", help="print each signal's value and quality as JSON")
+    add("--strict", action="store_true", help="also exit with 1 if a value looks wrong")
+    about = "search the board's serial ports for devices: their baud rate, parity and unit number"
+    add("--scan", action="store_true", help=about)
     check.set_defaults(action=_lazily("check", "check"))
 
-    add = with_state("run", "control the plant", _run).add_argument
-    add("image", type=Path, nargs="?", metavar="IMAGE", help="by default, the activated one")
-    add("--board", type=Path, help="where each signal is wired")
-    add("--auto", action="store_true", help="take control; without it, start in monitor")
-    add("--resume-s", type=seconds, metavar="S", help="return to auto after so short an outage")
-    add("--ticks", type=_whole(1), metavar="N", help="stop after so many ticks")
-    add("--flush-s", type=seconds, default=30.0, metavar="S", help="between writes of the record")
-    add("--record-mb", type=_whole(4), default=500, metavar="MB", help="the record's size cap")
+    add = with_state("run", _run).add_argument
+    about = f"{IMAGE}; without it and --board, the pair from `gasctl activate`"
+    add("image", type=Path, nargs="?", metavar="IMAGE", help=about)
+    add("--board", type=Path, help=BOARD)
+    add("--auto", action="store_true", help="take control at once, and do not wait in monitor")
+    about = "return to auto if the controller was in auto at most S seconds ago"
+    add("--resume-s", type=seconds, metavar="S", help=about)
+    add("--ticks", type=_whole(1), metavar="N", help="stop after N ticks (control steps)")
+    about = "write the record to the disk every S seconds; by default %(default)g"
+    add("--flush-s", type=seconds, default=30.0, metavar="S", help=about)
+    about = "drop the oldest ticks when the record reaches this size; by default %(default)s"
+    add("--record-mb", type=_whole(4), default=500, metavar="MB", help=about)
     add("--lockstep", help=argparse.SUPPRESS)
 
-    add = with_state(
-        "status", "show mode, alarms and values", _lazily("operate", "status")
-    ).add_argument
-    add("--json", action="store_true", help="with every signal")
+    add = with_state("status", _lazily("operate", "status")).add_argument
+    add("--json", action="store_true", help="print JSON, with every signal")
 
-    add = with_state("set", "change settings", _lazily("operate", "set_values")).add_argument
-    add("pairs", nargs="+", metavar="NAME VALUE", help="or NAME=VALUE; all are taken, or none")
-    about = "announce them so many seconds ahead, so that the plan moves in advance"
+    add = with_state("set", _lazily("operate", "set_values")).add_argument
+    about = "a setting and its new value, also as NAME=VALUE; if one is refused, none changes"
+    add("pairs", nargs="+", metavar="NAME VALUE", help=about)
+    about = "make the change in S seconds, and let the controller prepare for it"
     add("--in", dest="in_s", type=float, default=0.0, metavar="S", help=about)
 
-    about = "take back announced changes"
-    add = with_state("withdraw", about, _lazily("operate", "withdraw")).add_argument
-    add("names", nargs="*", metavar="NAME", help="by default, all")
+    add = with_state("withdraw", _lazily("operate", "withdraw")).add_argument
+    add("names", nargs="*", metavar="NAME", help="a signal with such a change; by default, all")
 
-    add = with_state("mode", "show or change the mode", _lazily("operate", "mode")).add_argument
-    add("mode", nargs="?", choices=("monitor", "auto", "fallback"))
+    add = with_state("mode", _lazily("operate", "mode")).add_argument
+    about = "the new mode; without one, show the present mode"
+    add("mode", nargs="?", choices=("monitor", "auto", "fallback"), help=about)
 
-    add = with_state("ack", "acknowledge alarms", _lazily("operate", "ack")).add_argument
-    add("names", nargs="*", metavar="ALARM", help="by default, all")
+    add = with_state("ack", _lazily("operate", "ack")).add_argument
+    about = "an alarm's name, as `gasctl status` shows it; by default, all"
+    add("names", nargs="*", metavar="ALARM", help=about)
 
-    panel.add_arguments(with_state("panel", "serve the operator's page", panel.panel))
+    panel.add_arguments(with_state("panel", panel.panel))
 
-    about = "publish signals, mode and alarms to an MQTT broker"
-    add = with_state("mqtt", about, _lazily("mqtt", "mqtt")).add_argument
+    add = with_state("mqtt", _lazily("mqtt", "mqtt")).add_argument
     add("settings", type=Path, metavar="SETTINGS", help="a TOML file that names the broker")
 
-    add = with_state(
-        "activate", "change to another image and board", _lazily("update", "activate")
-    ).add_argument
-    add("image", type=Path, metavar="IMAGE")
-    add("--board", type=Path, required=True, help="where each signal is wired")
-    add("--dry-run", action="store_true", help="check them and show what differs, and no more")
-    add("--force", action="store_true", help="keep them even if they bring alarms; not in auto")
+    add = with_state("activate", _lazily("update", "activate")).add_argument
+    add("image", type=Path, metavar="IMAGE", help=IMAGE)
+    add("--board", type=Path, required=True, help=BOARD)
+    add("--dry-run", action="store_true", help="only check them, and show what differs")
+    about = "keep the new pair even if it brings faults; not allowed in auto"
+    add("--force", action="store_true", help=about)
 
-    with_state("rollback", "return to the image and board before", _lazily("update", "rollback"))
+    with_state("rollback", _lazily("update", "rollback"))
 
-    add = with_state("export", "write the record as CSV", _lazily("records", "export")).add_argument
-    add("-o", "--output", type=Path, metavar="FILE", help="by default, standard output")
-    add("--events", action="store_true", help="the alarms and actions, and not the ticks")
-    add("--since", type=_moment, default=-math.inf, metavar="TIME", help="local, unless it says")
-    add("--until", type=_moment, default=math.inf, metavar="TIME")
+    add = with_state("export", _lazily("records", "export")).add_argument
+    about = "the CSV file to write; without it, the rows are printed"
+    add("-o", "--output", type=Path, metavar="FILE", help=about)
+    about = "list alarms, operators' actions, mode changes and updates in place of the ticks"
+    add("--events", action="store_true", help=about)
+    about = "begin at this time, such as 2030-01-31T08:00; it is local unless it ends in a zone"
+    add("--since", type=_moment, default=-math.inf, metavar="TIME", help=about)
+    add("--until", type=_moment, default=math.inf, metavar="TIME", help="end at this time")
 
-    add = with_state("replay", "run the record again", _lazily("records", "replay")).add_argument
+    add = with_state("replay", _lazily("records", "replay")).add_argument
     add("--image", type=Path, help="show what this image would have done")
     add("-o", "--output", type=Path, metavar="FILE", help="write that image's moves as CSV")
 
 
+def _time_only(args: argparse.Namespace) -> int:
+    if not args.time:
+        raise InputError(
+            "on the box, `inspect` only times an image, and needs --time. "
+            "Run it on a workstation to see what the image holds."
+        )
+    return _lazily("timing", "inspect")(args)
+
+
 def register_timing(commands: Commands) -> None:
     """Add what there is of `inspect` on a box without the workstation's tools."""
-    parser = commands.add_parser("inspect", help="time an image's ticks on this machine")
-    parser.add_argument("image", type=Path, metavar="IMAGE")
-    parser.add_argument("--time", action="store_true", required=True)
-    parser.set_defaults(action=_lazily("timing", "inspect"))
+    parser = commands.add_parser("inspect")
+    parser.add_argument("image", type=Path, metavar="IMAGE", help=IMAGE)
+    parser.add_argument("--time", action="store_true", help="time its ticks on this computer")
+    parser.set_defaults(action=_time_only)

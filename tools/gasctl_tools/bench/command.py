@@ -129,24 +129,32 @@ def _demo(args: argparse.Namespace) -> int:
     return status
 
 
+def _scenario_parser(commands: Commands, name: str, needs_output: bool) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name)
+    add = parser.add_argument
+    about = "the scenario, a TOML file that says what happens to the plant and what must hold"
+    add("scenario", type=Path, metavar="SCENARIO", help=about)
+    about = "the folder for the report and the results"
+    add("-o", "--output", type=Path, required=needs_output, metavar="DIR", help=about)
+    add("--board", type=Path, help="use this board in place of the one that the scenario names")
+    return parser
+
+
 def register(commands: Commands) -> None:
     """Add `demo`, `sim`, `hil` and `plant` to the `gasctl` command."""
-    demo = commands.add_parser(
-        "demo", help="design the gasifier controller and run it on the bench"
-    )
-    demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="by default, gasctl-demo")
+    demo = commands.add_parser("demo")
+    about = "the folder for the report; by default, gasctl-demo"
+    demo.add_argument("-o", "--output", type=Path, metavar="DIR", help=about)
     about = "operate it yourself, on the operator's page, until Ctrl-C"
     demo.add_argument("--live", action="store_true", help=about)
-    about = f"with --live: so many times real time; by default, {USUAL_SPEED}"
+    about = f"with --live: how many times faster than real time it runs; by default, {USUAL_SPEED}"
     demo.add_argument("--speed", type=float, metavar="FACTOR", help=about)
-    demo.add_argument("--port", type=int, help="with --live: of the page; by default, a free one")
+    about = "with --live: the page's TCP port; by default, a free one"
+    demo.add_argument("--port", type=int, help=about)
     demo.set_defaults(action=_demo)
 
-    for name, how in (("sim", "in one process"), ("hil", "over Modbus")):
-        bench = commands.add_parser(name, help=f"run a scenario against a simulated plant, {how}")
-        bench.add_argument("scenario", type=Path, metavar="SCENARIO")
-        bench.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-        bench.add_argument("--board", type=Path, help="in place of the scenario's own")
+    for name in ("sim", "hil"):
+        bench = _scenario_parser(commands, name, needs_output=True)
         if name == "hil":
             about = "keep the controller's record in this new folder, for export and replay"
             bench.add_argument("--state", type=Path, metavar="DIR", help=about)
@@ -157,10 +165,10 @@ def register(commands: Commands) -> None:
             ),
         )
 
-    plant = commands.add_parser("plant", help="serve a simulated plant in real time to a real box")
-    plant.add_argument("scenario", type=Path, metavar="SCENARIO")
-    about = "a serial port; for each of several buses BUS=PORT, and for TCP BUS=ADDRESS:NUMBER"
+    plant = _scenario_parser(commands, "plant", needs_output=False)
+    about = (
+        "the serial port to answer on, or ADDRESS:NUMBER for Modbus TCP; "
+        "if the board has several buses, repeat it as BUS=PORT for each"
+    )
     plant.add_argument("--port", action="append", required=True, help=about)
-    plant.add_argument("-o", "--output", type=Path, metavar="DIR", help="for a report")
-    plant.add_argument("--board", type=Path, help="in place of the scenario's own")
     plant.set_defaults(action=_plant)

@@ -17,16 +17,16 @@ def add_fit_arguments(parser: ArgumentParser, one_output: bool) -> None:
     """Add the log, its columns and options, and the spec."""
     add_logs(parser)
     add = parser.add_argument
-    about = "columns that the controller will set, by name or number"
+    about = "the columns that the controller will move (MVs), by name or number"
     add("--inputs", type=column_list, required=True, metavar="A,B", help=about)
-    metavar, about = "A,B", "columns that it will hold, the most important first"
+    metavar, about = "A,B", "the columns that it will control (CVs), the most important first"
     if one_output:
-        metavar, about = "Y", "the column that it will hold"
+        metavar, about = "Y", "the column that it will control (the CV)"
     add("--outputs", type=column_list, required=True, metavar=metavar, help=about)
-    about = f"columns that act on the output{'' if one_output else 's'}, and can only be measured"
+    about = "the columns that act on the plant, and that it can measure but not move (DVs)"
     add("--disturbances", type=column_list, default=(), metavar="A,B", help=about)
     add_log_arguments(parser)
-    about = "the report goes beside it, as NAME.html"
+    about = "the spec to write, NAME.toml; the report goes beside it, as NAME.html"
     add("-o", "--output", type=Path, required=True, metavar="SPEC", help=about)
 
 

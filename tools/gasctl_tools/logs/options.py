@@ -77,7 +77,7 @@ def _period(text: str) -> float:
 
 
 def add_logs(parser: ArgumentParser) -> None:
-    text = "a log; several are experiments that each have their own start"
+    text = "a table of the plant's signals over time, such as a CSV file; give one for each test"
     parser.add_argument("log", type=Path, nargs="+", metavar="LOG", help=text)
 
 
@@ -87,7 +87,7 @@ def add_log_arguments(parser: ArgumentParser) -> None:
         "--time",
         type=column_list,
         metavar="COLUMN",
-        help="the column of the time, or two as DATE,TIME (default: the obvious one)",
+        help="the column of the time, or two as DATE,TIME, if gasctl does not find it",
     )
     add(
         "--period",
@@ -106,14 +106,14 @@ def add_log_arguments(parser: ArgumentParser) -> None:
         type=_number,
         action="append",
         metavar="NUMBER",
-        help="a further number that stands for no value; may be repeated",
+        help="a number that marks a missing value in this log; may be repeated",
     )
-    add("--time-unit", choices=SECONDS_IN, help="of a time that is a plain number")
-    add("--date-order", choices=("dmy", "mdy", "ymd"), help="of a date like 01/02/03")
+    add("--time-unit", choices=SECONDS_IN, help="the unit of a time that is a plain number")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read a date like 01/02/03")
     add("--decimal", choices=MARKS, help="the decimal mark, if 1,234 or 1.234 is in doubt")
-    add("--separator", choices=SEPARATORS, help="what stands between cells")
-    add("--encoding", metavar="NAME", help="of a text file, such as cp1251")
-    add("--sheet", metavar="NAME", help="of a workbook, by name or number")
+    add("--separator", choices=SEPARATORS, help="the character between the cells of a row")
+    add("--encoding", metavar="NAME", help="a text file's encoding, such as cp1251")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
     add("--header", type=int, metavar="LINE", help="the line of the headings; 0 if there are none")
 
 

@@ -45,11 +45,13 @@ def _scaffold(args: argparse.Namespace) -> int:
 
 def register(commands: Commands) -> None:
     """Add the subcommand to the `gasctl` command."""
-    about = "write a board, a scenario and a register list for a spec"
-    parser = commands.add_parser("scaffold", help=about)
-    about = "a spec; or a plant's .py or .fmu file, which gets a spec too"
+    parser = commands.add_parser("scaffold")
+    about = (
+        "a spec; or your plant's equations as a .py or .fmu file, for which it writes a spec too"
+    )
     parser.add_argument("source", type=Path, metavar="SPEC", help=about)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    about = "the folder to write them into"
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help=about)
     parser.add_argument("--board", type=Path, help="use this board, and write none")
     parser.add_argument("--force", action="store_true", help="replace files that were edited")
     parser.set_defaults(action=_scaffold)

@@ -64,7 +64,7 @@ def _map(args: argparse.Namespace) -> int:
 
 def register(commands: Commands) -> None:
     """Add `map` to the `gasctl` command."""
-    parser = commands.add_parser("map", help="fit a steady map to a log, and write a gp spec")
+    parser = commands.add_parser("map")
     add_fit_arguments(parser, one_output=True)
     parser.add_argument("--force", action="store_true", help="replace a spec that was edited")
     parser.set_defaults(action=_map)

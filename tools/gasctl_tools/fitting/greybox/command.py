@@ -98,16 +98,16 @@ def _calibrate(args: argparse.Namespace) -> int:
 
 def register(commands: Commands) -> None:
     """Add `calibrate` to the `gasctl` command."""
-    parser = commands.add_parser("calibrate", help="fit the gasifier's parameters to a log")
+    parser = commands.add_parser("calibrate")
     add_logs(parser)
     add = parser.add_argument
-    about = "the parameter file, NAME.toml; NAME-spec.toml and NAME.html go beside it"
+    about = "the parameter file to write, NAME.toml; NAME-spec.toml and NAME.html go beside it"
     add("-o", "--output", type=Path, required=True, metavar="PARAMETERS", help=about)
-    about = "a parameter file with the fuel's composition, and all else that is not to be fitted"
+    about = "a parameter file with the fuel's composition, and other values that you know"
     add("--known", type=Path, metavar="FILE", help=about)
     about = "the column of one of the plant's signals, if it has another name; may be repeated"
     add("--signal", action="append", default=[], metavar="NAME=HEADING", help=about)
-    about = "an input that the log lacks, such as steam_temp=250; may be repeated"
+    about = "the value of a signal that the log lacks, such as steam_temp=250; may be repeated"
     add("--constant", action="append", default=[], metavar="NAME=VALUE", help=about)
     add("--force", action="store_true", help="replace files that were edited")
     add_log_arguments(parser)

@@ -81,14 +81,17 @@ def _identify(args: argparse.Namespace) -> int:
 
 def register(commands: Commands) -> None:
     """Add `identify` to the `gasctl` command."""
-    parser = commands.add_parser("identify", help="fit a model to a log, and write a spec")
+    parser = commands.add_parser("identify")
     add_fit_arguments(parser, one_output=False)
-    about = f"what you know of a pair, with commas between: {', '.join(FACTS)}; may be repeated"
+    about = (
+        "what you know of how this input moves this output, as one or more of these with commas "
+        f"between: {', '.join(FACTS)}; may be repeated"
+    )
     names = ("OUTPUT", "INPUT", "FACTS")
     parser.add_argument("--pair", nargs=3, action="append", default=[], metavar=names, help=about)
-    about = "also write a spec of PI loops, as a yardstick"
+    about = "also write a spec of PI loops, to compare the MPC with"
     parser.add_argument("--pid", type=Path, metavar="SPEC", help=about)
-    about = "let spare inputs rest where the model is surest"
+    about = "with more inputs than outputs, prefer the inputs whose effect is known best"
     parser.add_argument("--minimum-variance", action="store_true", help=about)
     parser.add_argument("--force", action="store_true", help="replace a spec that was edited")
     parser.set_defaults(action=_identify)
