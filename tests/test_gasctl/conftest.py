@@ -17,8 +17,10 @@ def visit(browser):
     """Open a panel's page. It must raise no error, and load nothing from elsewhere."""
     context, troubles = browser.new_context(viewport={"width": 820, "height": 1180}), []
 
-    def open_page(panel):
+    def open_page(panel, operator="Ann"):
         page = context.new_page()
+        if operator:
+            page.add_init_script(f"sessionStorage.operator = {operator!r}")
         page.on("pageerror", lambda error: troubles.append(str(error)))
         page.on("console", lambda m: "Failed to load" in m.text or troubles.append(m.text))
         page.on("request", lambda r: r.url.startswith(panel.url) or troubles.append(r.url))

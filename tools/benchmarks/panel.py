@@ -74,7 +74,7 @@ def visit(port: int, answers: Counter[str]) -> None:
         if (status := state.get("status")) and time.monotonic() % 5 < 1:
             old = status["signals"][SETPOINT]["value"]
             change = {"command": "set", "old": {SETPOINT: old}, "values": {SETPOINT: 1561 - old}}
-            change |= {"image": status["image"], "clock": state["clock"]}
+            change |= {"image": status["image"], "clock": state["clock"], "operator": "bench"}
             fetch("/api/change", json.dumps(change), state["token"])
 
 

@@ -6,6 +6,7 @@ import argparse
 import json
 import math
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -40,6 +41,21 @@ def _mode_line(status: Message) -> str:
     return f"mode: {status['mode']}; auto begins {when}"
 
 
+def _alarm_line(name: str, alarm: Message) -> str:
+    facts = []
+    if "priority" in alarm:  # the controller may be older than this command
+        raised = time.localtime(alarm["time"])
+        when = time.strftime("%T" if raised[:3] == time.localtime()[:3] else "%F %T", raised)
+        facts = [f"priority {alarm['priority']}", f"raised {when}"]
+    if "ago_s" in alarm:
+        line = f"cleared {alarm['ago_s']:g} s ago, not acknowledged: {name}: {alarm['cause']}"
+        return f"{line} ({', '.join(facts)})" if facts else line
+    facts = [f"for {alarm['for_s']:g} s", *["acknowledged"] * alarm["acknowledged"], *facts]
+    line = f"ALARM {name}: {alarm['cause']} ({', '.join(facts)})"
+    left_s = alarm.get("stops_in_s")
+    return line if left_s is None else f"{line}. Control stops in {math.ceil(left_s)} s."
+
+
 def _variable_rows(variables: Message, signals: Message) -> Iterator[list[str]]:
     def value(name: str | None) -> float | None:
         return (
@@ -68,6 +84,9 @@ def _variable_rows(variables: Message, signals: Message) -> Iterator[list[str]]:
             notes.append(
                 f"sampled {waited_s:g} s ago, estimated {figure(value(f'{name}.estimate'))}"
             )
+        for kept in (name, row["setpoint"], row["min"], row["max"]):
+            if value(kept) is not None and (quality := signals[kept]["quality"]) != "good":
+                notes.append(f"{kept} is bad, and shows its last value: {quality}")
         note = "; ".join(notes)
         settings = (figure(value(row[key]), "") for key in ("setpoint", "min", "max"))
         yield [name, figure(value(name), "bad"), signals[name]["unit"], *settings, note]
@@ -88,11 +107,8 @@ def status(args: argparse.Namespace) -> int:
         print(headline)
     for change in reply.get("announced", ()):
         print(f"announced: {change['name']} {figure(change['value'])} in {change['in_s']:.0f} s")
-    for name, alarm in reply["alarms"].items():
-        seen = ", acknowledged" if alarm["acknowledged"] else ""
-        print(f"ALARM {name}: {alarm['cause']} (for {alarm['for_s']:g} s{seen})")
-    for name, alarm in reply["cleared"].items():
-        print(f"cleared {alarm['ago_s']:g} s ago, not acknowledged: {name}: {alarm['cause']}")
+    for name, alarm in (*reply["alarms"].items(), *reply["cleared"].items()):
+        print(_alarm_line(name, alarm))
     print(f"\n{columns(_variable_rows(reply['variables'], reply['signals']))}")
     return 0
 

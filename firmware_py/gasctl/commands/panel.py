@@ -1,4 +1,4 @@
-"""`panel`: serves the operator's page, or sets its password."""
+"""`panel`: serves the operator's page, or sets one of its passwords."""
 
 from __future__ import annotations
 
@@ -25,13 +25,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a further name that browsers use, such as a proxy's; needs a password",
     )
     parser.add_argument(
+        "--group",
+        metavar="NAME",
+        help="until a password is set, only this group's members may operate; others may view",
+    )
+    passwords = parser.add_mutually_exclusive_group()
+    passwords.add_argument(
         "--set-password",
         action="store_true",
-        help="ask for the password, or read a line of standard input, store its hash, and end",
+        help="ask for the operators' password, or read a line of standard input, store its hash, "
+        "and end",
+    )
+    passwords.add_argument(
+        "--set-view-password",
+        action="store_true",
+        help="the same for a second password, which opens the page and /metrics but allows no change",
     )
 
 
-def _new_password() -> str:
+def _new_password(option: str) -> str:
     import getpass
 
     try:
@@ -39,21 +51,25 @@ def _new_password() -> str:
             return sys.stdin.buffer.readline(4096).decode("utf-8-sig").rstrip("\r\n")
         password = getpass.getpass("New password: ")
         if getpass.getpass("Once more: ") != password:
-            raise InputError("--set-password: the two differ. Try again.")
+            raise InputError(f"{option}: the two differ. Try again.")
     except (EOFError, UnicodeError):
-        raise InputError("--set-password: no line of UTF-8 text came. Try again.") from None
+        raise InputError(f"{option}: no line of UTF-8 text came. Try again.") from None
     return password
 
 
 def panel(args: argparse.Namespace) -> int:
-    if args.set_password:
+    if args.set_password or args.set_view_password:
         from gasctl.panel.web import password
 
-        print(f"The password's hash is in {password.store(args.state, _new_password())}.")
+        role = password.OPERATOR if args.set_password else password.VIEWER
+        path = password.store(args.state, _new_password(password.OPTIONS[role]), role)
+        print(f"The password's hash is in {path}.")
         return 0
 
     from gasctl.panel.server import serve
     from gasctl.panel.web.address import Address
+    from gasctl.panel.web.local_users import Group
 
-    serve(args.state, Address.parse(args.listen, args.host))
+    group = None if args.group is None else Group.named(args.group)
+    serve(args.state, Address.parse(args.listen, args.host), group)
     return 0

@@ -12,7 +12,6 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 from urllib.parse import quote
 
-from gasctl.core.signals import DISTURBANCE, MEASUREMENT
 from gasctl.fieldbus.codec import GOOD
 from gasctl.runtime.service.control_socket import Message
 
@@ -33,29 +32,16 @@ def level(name: str) -> str:
     )
 
 
-def qualities_of(status: Message) -> dict[str, str]:
-    """Return "good" for each signal, or why it is not.
-
-    An overdue analyser and an unreadable setting of the PLC keep their last value in the status.
-    Only the alarm of the same name tells that this is no longer the plant's.
-    """
-    qualities = {name: signal["quality"] for name, signal in status["signals"].items()}
-    for name, alarm in status["alarms"].items():
-        signal = status["signals"].get(name, {})
-        if signal.get("role") in (MEASUREMENT, DISTURBANCE) or signal.get("from_plc"):
-            qualities[name] = alarm["cause"]
-    return qualities
-
-
 def alarms_of(status: Message) -> Message:
     """Return the alarms that stand, and those that went away before anybody acknowledged them."""
     return {
         name: {
             "cause": alarm["cause"],
+            "priority": alarm.get("priority"),  # a controller may be older than its publisher
             "active": name in status["alarms"],
             "acknowledged": alarm.get("acknowledged", False),
         }
-        for name, alarm in (status["cleared"] | status["alarms"]).items()
+        for name, alarm in (*status["alarms"].items(), *status["cleared"].items())
     }
 
 
@@ -75,14 +61,13 @@ class Messages:
 
     def signals(self, status: Message) -> list[Publication]:
         """Return a message for each signal. A bad one has no number."""
-        qualities = qualities_of(status)
         return [
             Publication(
                 f"{self.root}/signal/{level(name)}",
                 _stamped(
                     status["time"],
-                    value=signal["value"] if qualities[name] == GOOD else None,
-                    quality=qualities[name],
+                    value=signal["value"] if signal["quality"] == GOOD else None,
+                    quality=signal["quality"],
                     unit=signal["unit"],
                 ),
             )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from gasctl.mqtt.messages import Messages, Publication, alarms_of, qualities_of
+from gasctl.mqtt.messages import Messages, Publication, alarms_of
 from gasctl.runtime.service.control_socket import Message
 
 REPEAT_S = 5.0  # at most between two words on `online`, so that a new subscriber soon has one
@@ -46,7 +46,7 @@ class Rounds:
         if tick == self._tick:
             return []
         self._tick = tick
-        qualities = qualities_of(status)
+        qualities = {name: signal["quality"] for name, signal in status["signals"].items()}
         if qualities == self._qualities and now_s - self._signals_s < self._interval_s:
             return []
         self._qualities, self._signals_s = qualities, now_s

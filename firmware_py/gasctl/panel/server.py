@@ -20,6 +20,7 @@ from gasctl.panel.trends.history import History
 from gasctl.panel.web.access import AccessRules
 from gasctl.panel.web.address import Address
 from gasctl.panel.web.changes import Changes
+from gasctl.panel.web.local_users import Group
 from gasctl.panel.web.routes import Routes
 from gasctl.panel.web.sign_in import SignIn
 from gasctl.runtime.service.control_socket import ask
@@ -43,12 +44,14 @@ def _options(address: Address) -> dict[str, Any]:
     }
     if address.proxied:
         options |= {"trusted_proxy": str(address.ip), "trusted_proxy_headers": "x-forwarded-for"}
+    else:  # They are not believed, but they give a proxy away.
+        options["clear_untrusted_proxy_headers"] = False
     return options
 
 
-def serve(folder: Path, address: Address) -> None:
+def serve(folder: Path, address: Address, group: Group | None = None) -> None:
     """The first line of standard output is the page's URL, and comes once it can be fetched."""
-    access = AccessRules(address, SignIn(folder, required=address.exposed))
+    access = AccessRules(address, SignIn(folder, required=address.exposed), group)
     controller = functools.partial(ask, folder, timeout_s=ANSWER_S)
     history, refresher = History(folder), Refresher(Forecaster(folder).forecast)
     poller = Poller(controller, history.add, refresher)

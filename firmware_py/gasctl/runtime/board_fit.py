@@ -29,12 +29,13 @@ def _check_actuator(point: Point, controller: Controller) -> None:
     step = min(controller.step_limits()[point.name], high - low)
     if codec.count > step:
         (point.place / "scale").refuse(
-            f"one count is more than the input may move in a tick, {step:g}",
+            f"one count of the register is more than the input's step limit, {step:g}",
             "Give the value of one count: value = raw * scale + offset.",
         )
     if point.deadband and point.deadband + codec.count >= step:
         (point.place / "deadband").refuse(
-            f"the input may move only {step:g} in a tick", "Use a smaller deadband."
+            f"the input may move only {step:g} in a tick, so no move would be written",
+            "Use a smaller deadband.",
         )
 
 
@@ -43,7 +44,9 @@ def _check_handshake(point: Point) -> None:
     if zero is None or one is None or zero == one:
         point.place.refuse("its register cannot tell 0 from 1", "Remove its scale and offset.")
     if point.deadband:
-        (point.place / "deadband").refuse("the PLC must see every change", "Remove this key.")
+        (point.place / "deadband").refuse(
+            "the PLC must see every change of this signal", "Remove this key."
+        )
 
 
 def _check_slave(point: Point, board: Board) -> None:
@@ -63,13 +66,16 @@ def _check_sensor(point: Point, period_s: float) -> None:
     trust = point.trust
     if trust.frozen_s <= period_s:
         (point.place / "frozen_s").refuse(
-            "two equal readings would count as frozen", f"Use more than {period_s:g}, the period."
+            "just two equal readings in a row would count as frozen",
+            f"Use more than the period, {period_s:g} s.",
         )
     if trust.spike < math.inf:
         rejected_s, bridged_s = spike_s(trust, period_s), bridge_s(trust, period_s)
         if not period_s <= rejected_s <= bridged_s:
             (point.place / "spike_s").refuse(
-                f"with {rejected_s:g} s, no spike is caught or a real step sheds control",
+                f"{rejected_s:g} s is too short to catch a spike"
+                if rejected_s < period_s
+                else f"{rejected_s:g} s is so long that a real step would stop control",
                 f"Keep it between the period, {period_s:g} s, and bridge_s.",
             )
 
@@ -91,7 +97,7 @@ def warnings_of(controller: Controller, board: Board) -> Iterator[str]:
     for name in (name for name in builtins.analysers(controller) if name not in board.reads):
         yield f"{board.place.file}: {name} is not wired. Enter it with `gasctl set {name} VALUE`."
     if controller.named(ACTUATOR) and builtins.HEARTBEAT not in board.writes:
-        yield f"{board.place.file}: without a heartbeat, a PLC cannot tell that gasctl has died."
+        yield f"{board.place.file}: without a heartbeat, a PLC cannot tell that gasctl has stopped."
     beat = board.writes.get(builtins.HEARTBEAT)
     if beat and beat.codec.mask and not beat.device.mask_write:
         bus = board.buses[beat.device.bus]
@@ -99,7 +105,8 @@ def warnings_of(controller: Controller, board: Board) -> Iterator[str]:
             yield (
                 f"{bus.place.file}: {bus.place.key}.timeout_s: after one lost reply, the word that "
                 "holds the heartbeat cannot be read for five timeouts, so the PLC may take over. "
-                f"Use {LONGEST_BIT_TIMEOUT_S:g} or less, or mask_write."
+                f"Use {LONGEST_BIT_TIMEOUT_S:g} or less, or set mask_write if the device "
+                "has function 22."
             )
     for bus in board.buses.values() if builtins.HEARTBEAT in board.writes else ():
         if bus.timeout_s > LONGEST_TIMEOUT_S:

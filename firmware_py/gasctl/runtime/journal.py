@@ -40,6 +40,10 @@ class Journal:
         log.info("cleared: %s", name)
         self.note("clear", name, old=cause)
 
+    def alarm_acknowledged(self, name: str, source: str) -> None:
+        log.info("acknowledged: %s (%s)", name, source)
+        self.note("ack", name, source)
+
     def setting_changed(self, name: str, old: float, new: float, source: str) -> None:
         level = logging.DEBUG if source == BUS else logging.INFO  # it may change at every tick
         log.log(level, "%s: %g -> %g (%s)", name, old, new, source)

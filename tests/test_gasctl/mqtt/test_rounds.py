@@ -29,7 +29,7 @@ def payloads(**changes):
 
 
 def alarm(cause, acknowledged=False):
-    return {"cause": cause, "for_s": 1, "acknowledged": acknowledged}
+    return {"cause": cause, "for_s": 1, "priority": "low", "acknowledged": acknowledged}
 
 
 @given(st.text(st.characters() | st.sampled_from("/+#$%\0")))
@@ -52,8 +52,6 @@ def test_values_have_the_ticks_time_and_the_mode_that_of_the_answer():
     [
         (signal(None, quality="timeout"), {}, (None, "timeout")),
         (signal(3.0, quality="frozen"), {}, (None, "frozen")),
-        (signal(3.0), {"x": alarm("its sample is overdue")}, (None, "its sample is overdue")),
-        (signal(3.0, "setting", from_plc=True), {"x": alarm("timeout")}, (None, "timeout")),
         (signal(3.0), {"limit of x": alarm("above its max")}, (3.0, "good")),
         (signal(3.0, "actuator"), {"x": alarm("its write failed")}, (3.0, "good")),
     ],
@@ -64,11 +62,11 @@ def test_only_a_signal_that_can_be_trusted_has_a_number(given, alarms, sent):
 
 
 def test_the_alarms_come_as_one_list_with_those_that_went_unseen():
-    name = "a/+#$\0 ü"
-    found = payloads(alarms={name: alarm("full", True)}, cleared={"b": {"cause": "stuck"}})
+    name, gone = "a/+#$\0 ü", {"b": {"cause": "stuck", "priority": "high"}}
+    found = payloads(alarms={name: alarm("full", True)}, cleared=gone)
     assert found["p/alarms"]["alarms"] == {
-        name: {"cause": "full", "active": True, "acknowledged": True},
-        "b": {"cause": "stuck", "active": False, "acknowledged": False},
+        name: {"cause": "full", "priority": "low", "active": True, "acknowledged": True},
+        "b": {"cause": "stuck", "priority": "high", "active": False, "acknowledged": False},
     }
     assert payloads()["p/alarms"]["alarms"] == {}
 

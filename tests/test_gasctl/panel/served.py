@@ -55,7 +55,8 @@ class Panel:
 
     def change(self, change, headers=()):
         state = self.state()
-        whole = {"image": state["status"]["image"], "clock": state["clock"], **change}
+        whole = {"image": state["status"]["image"], "clock": state["clock"]}
+        whole |= {"operator": "Ann", **change}
         return self.send(
             "POST", "/api/change", whole, {"X-Gasctl-Token": state["token"], **dict(headers)}
         )

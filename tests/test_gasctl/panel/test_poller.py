@@ -40,7 +40,8 @@ class Parts(Stub):
         return self.asked[-1]
 
     def make(self, change):
-        return self.gateway.make({"image": "abc", "clock": self.clock.now, **change}, "127.0.0.1")
+        seen = {"image": "abc", "clock": self.clock.now, "operator": "Ann"}
+        return self.gateway.make(seen | change, "127.0.0.1")
 
 
 @pytest.fixture
@@ -105,7 +106,7 @@ def test_a_forecast_is_withheld_once_its_premises_have_changed(parts, change):
         (RAISE | {"image": "def"}, "another image"),
         (RAISE | {"clock": 980.0}, "took too long"),
         (RAISE | {"clock": float("nan")}, "took too long"),
-        ({"command": "mode", "mode": "auto", "old": "monitor"}, "is auto by now"),
+        ({"command": "mode", "mode": "auto", "old": "monitor"}, "has changed to auto"),
     ],
 )
 def test_a_change_is_dropped_if_what_was_confirmed_no_longer_holds(parts, change, told):

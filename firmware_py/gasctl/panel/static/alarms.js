@@ -1,58 +1,131 @@
-// The alarms: new, acknowledged, and gone without having been acknowledged (ISA-18.2).
+// The alarms, the most urgent first, and the countdown until one of them stops control.
+// An alarm is new, seen (acknowledged), or gone without having been acknowledged (ISA-18.2).
 
 import { perform, propose } from "./dialog.js";
 import { button, byId, element, setText } from "./dom.js";
+import { clockTime, countdown } from "./moments.js";
 import { duration } from "./numbers.js";
 import { acknowledgeOffer } from "./offers.js";
+import { soundAlarms } from "./sound.js";
 
-const WORDS = { new: "New", seen: "Seen", gone: "Gone" };
+const STATES = { new: "New", seen: "Seen", gone: "Gone" };
+const PRIORITIES = {
+  critical: "Critical",
+  high: "High",
+  medium: "Medium",
+  low: "Low",
+  maintenance: "Maint.",
+};
+// Scripts and brokers rely on the controller's short words. An operator gets these instead.
+const NAMES = new Map([
+  ["control is shed", "Control has stopped"],
+  ["auto was refused", "Auto could not start"],
+]);
+const CAUSES = new Map([
+  ["frozen", "its value has stopped changing"],
+  ["spike", "its value has jumped, and is ignored for now"],
+  ["sentinel", "its device sends the code for a bad value"],
+  ["not a number", "its device sends no valid number"],
+  ["out of range", "its value is outside the sensor's range"],
+  ["current outside NE 43", "its 4–20 mA signal shows a fault"],
+  ["flagged by the device", "its device marks the value as bad"],
+  ["no reply", "its device does not answer"],
+]);
+const SETTLE_MS = 500; // a row that has just moved may have slid under a finger
 const rows = new Map();
 let waiting = [];
 
+// Returns the controller's list, in its order. A controller may be older than its panel.
+export function alarmsOf(plant) {
+  const entry = (name, alarm, state) => ({ priority: "high", ...alarm, name, state });
+  return [
+    ...[...plant.alarms].map(([name, one]) => entry(name, one, one.acknowledged ? "seen" : "new")),
+    ...[...plant.cleared].map(([name, one]) => entry(name, one, "gone")),
+  ];
+}
+
+function consequence(plant, alarm, lateS) {
+  if (alarm.state === "gone") return "";
+  if (alarm.priority === "critical") return "Remove the cause, then choose Auto.";
+  if (Number.isFinite(alarm.stops_in_s)) return countdown(alarm.stops_in_s - lateS);
+  if (alarm.blocks_auto) return "Auto cannot start while this lasts.";
+  return plant.inAuto && alarm.blocks_auto === false ? "Control goes on." : "";
+}
+
 function rowFor(name) {
-  const parts = {
-    state: element("span", { class: "state" }),
-    cause: element("span", { class: "cause" }),
-    when: element("span", { class: "when" }),
-    button: button({}, () => perform(acknowledgeOffer([name])), "Acknowledge"),
-  };
-  const text = element("span", { class: "text" }, element("b", {}, name), " ", parts.cause);
-  return {
-    ...parts,
-    node: element("li", { "data-name": name }, parts.state, text, parts.when, parts.button),
-  };
+  const [priority, state, cause, outlook, time, lasted] = [
+    "priority",
+    "state",
+    "cause",
+    "outlook",
+    "time",
+    "lasted",
+  ].map((part) => element("span", { class: part }));
+  const title = element("b", {}, NAMES.get(name) ?? name);
+  const acknowledge = button({}, () => perform(acknowledgeOffer([name])), "Acknowledge");
+  const node = element(
+    "li",
+    { "data-name": name },
+    priority,
+    state,
+    element("p", {}, element("span", { class: "text" }, title, " ", cause), " ", outlook),
+    element("span", { class: "when" }, time, lasted),
+    acknowledge,
+  );
+  return { node, priority, state, cause, outlook, time, lasted, acknowledge, moved: -Infinity };
+}
+
+function showRow(plant, alarm, index, lateS) {
+  const { name, priority, state, cause } = alarm;
+  if (!rows.has(name)) rows.set(name, rowFor(name));
+  const [row, list] = [rows.get(name), byId("alarm-list")];
+  if (list.children[index] !== row.node) list.insertBefore(row.node, list.children[index] ?? null);
+  if (row.index !== index) Object.assign(row, { index, moved: performance.now() });
+  row.node.className = state;
+  row.node.dataset.priority = priority;
+  setText(row.priority, PRIORITIES[priority]);
+  setText(row.state, STATES[state]);
+  setText(row.cause, CAUSES.get(cause) ?? cause);
+  setText(row.outlook, consequence(plant, alarm, lateS));
+  setText(row.time, alarm.time ? clockTime(alarm.time, plant.status.time + plant.state.age_s) : "");
+  setText(
+    row.lasted,
+    state === "gone" ? `went ${duration(alarm.ago_s)} ago` : `for ${duration(alarm.for_s)}`,
+  );
+  row.acknowledge.disabled = state === "seen" || performance.now() - row.moved < SETTLE_MS;
+}
+
+// This line stays in view however far the page is scrolled.
+function showCountdown(alarms, lateS) {
+  const running = alarms.filter((alarm) => Number.isFinite(alarm.stops_in_s));
+  const [first] = running.sort((one, other) => one.stops_in_s - other.stops_in_s);
+  const line = byId("countdown");
+  line.hidden = !first;
+  if (!first) return;
+  const planned = first.priority === "maintenance";
+  const remedy = planned
+    ? `Put ${first.name} back in service to keep control.`
+    : `Cause: ${first.name}, ${CAUSES.get(first.cause) ?? first.cause}.`;
+  line.dataset.priority = first.priority;
+  setText(line.firstElementChild, countdown(first.stops_in_s - lateS));
+  setText(line.lastElementChild, remedy);
 }
 
 export function showAlarms(plant) {
-  const listed = new Map();
-  for (const [name, { cause, ago_s: ago }] of plant.cleared) {
-    listed.set(name, { state: "gone", cause, when: `${duration(ago)} ago` });
-  }
-  for (const [name, { cause, for_s: lasted, acknowledged }] of plant.alarms) {
-    listed.set(name, {
-      state: acknowledged ? "seen" : "new",
-      cause,
-      when: `for ${duration(lasted)}`,
-    });
-  }
+  const alarms = alarmsOf(plant);
+  const lateS = plant.state.age_s - plant.status.age_s; // since the controller answered
   for (const [name, row] of rows) {
-    if (listed.has(name)) continue;
+    if (plant.alarms.has(name) || plant.cleared.has(name)) continue;
     row.node.remove();
     rows.delete(name);
   }
-  // New ones go to the end, so that none slides under a finger.
-  for (const [name, { state, cause, when }] of listed) {
-    if (!rows.has(name)) byId("alarm-list").append(rows.set(name, rowFor(name)).get(name).node);
-    const row = rows.get(name);
-    row.node.className = state;
-    setText(row.state, WORDS[state]);
-    setText(row.cause, cause);
-    setText(row.when, when);
-    row.button.disabled = state === "seen";
-  }
-  waiting = [...listed.keys()].filter((name) => listed.get(name).state !== "seen");
-  byId("alarms").hidden = !listed.size;
-  byId("acknowledge-all").hidden = listed.size < 2;
+  alarms.forEach((alarm, index) => showRow(plant, alarm, index, lateS));
+  showCountdown(alarms, lateS);
+  if (!plant.state.stale)
+    soundAlarms(alarms.filter(({ state, priority }) => state === "new" && priority !== "maintenance"));
+  waiting = alarms.filter(({ state }) => state !== "seen").map(({ name }) => name);
+  byId("alarms").hidden = !alarms.length;
+  byId("acknowledge-all").hidden = alarms.length < 2;
   byId("acknowledge-all").disabled = !waiting.length;
 }
 

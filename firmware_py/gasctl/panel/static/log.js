@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { byId, element } from "./dom.js";
+import { dateAndTime } from "./moments.js";
 import { plain } from "./numbers.js";
 
 const KINDS = new Map([
@@ -16,11 +17,6 @@ const EVERY_MS = 2000;
 let shown = "";
 let due = 0;
 
-function moment(unixS) {
-  const local = new Date(1000 * unixS - 60000 * new Date(1000 * unixS).getTimezoneOffset());
-  return local.toISOString().slice(0, 19).replace("T", " ");
-}
-
 function row({ time, kind, name, source, old, new: next }) {
   const words = [old, next]
     .filter(Boolean)
@@ -30,7 +26,7 @@ function row({ time, kind, name, source, old, new: next }) {
     name === kind ? "" : name,
   ];
   const cells = [
-    moment(time),
+    dateAndTime(time),
     [what.join(" ").trim(), words.join(" → ")].filter(Boolean).join(": "),
     source,
   ];

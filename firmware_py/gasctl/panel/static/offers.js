@@ -1,31 +1,46 @@
 // What an operator can change, and what each change will do. See dialog.js for an offer's parts.
 
+import { countdown } from "./moments.js";
 import { plain, withUnit } from "./numbers.js";
 
 const MODES = {
-  monitor:
-    "gasctl stops writing to the actuators, and the PLC has control. The outputs stay where they are.",
-  auto: "gasctl takes control from the next tick on, starting from the outputs that the plant has now.",
-  fallback:
-    "gasctl stays out of control, also after a restart, until somebody chooses another mode.",
+  monitor: "gasctl only watches, and the PLC has control. gasctl leaves the actuators where they are.",
+  auto: "gasctl takes control. It starts from where the actuators are now, without a bump.",
+  fallback: "Control stays off, even after a restart, until somebody chooses another mode.",
 };
-const SAFE_VALUES = "The safe values are written to the actuators at once.";
+const SAFE_VALUES = "Control stops now. Each actuator that has a safe value goes to it at once.";
 const SWITCHES = {
   manual: {
     states: ["auto", "manual"],
     about: [
-      "The controller moves this input again, from where it is.",
-      "This input stays where it is until you give it a value. The others stay with the controller.",
+      () => "The controller moves this input again, starting from where it is.",
+      () =>
+        "This input stays where it is until you give it a value. The controller goes on moving the other inputs.",
     ],
   },
   maintenance: {
     states: ["in service", "in maintenance"],
     about: [
-      "The controller uses this sensor again.",
-      "The controller ignores this sensor. If the board requires it, control is shed when its bridging time has run out.",
+      () => "The controller uses this sensor again.",
+      (plant, sensor) => `The controller ignores this sensor. ${withoutSensor(plant, sensor)}`,
     ],
   },
 };
+
+// Says what becomes of control while a sensor is in maintenance.
+function withoutSensor(plant, sensor) {
+  const { bridges_s: bridges, needs_estimates: needsEstimates } = plant.status;
+  if (!bridges) return "Control may stop."; // the controller is older than its panel
+  if (bridges[sensor] !== null) {
+    if (!plant.inAuto) return "Auto cannot start until it is back in service.";
+    // If the sensor is bad already, its time has begun to run.
+    const leftS = plant.alarms.get(sensor)?.stops_in_s ?? bridges[sensor];
+    return `${countdown(leftS)}${leftS ? " To keep control, put it back in service before then." : ""}`;
+  }
+  const verb = plant.inAuto ? "Control goes on" : "Auto can run";
+  const how = plant.value(`${sensor}.estimate`) === null ? "without it" : "from the model";
+  return `${verb} ${how}.${needsEstimates ? " It stops if a soft sensor's estimates go bad." : ""}`;
+}
 
 function setting(name) {
   return {
@@ -53,7 +68,7 @@ export function switchOffer(plant, name) {
   return {
     ...setting(name),
     title: owner,
-    about: about[value],
+    about: (now) => about[value](now, owner),
     value,
     show: (on) => states[on ? 1 : 0],
   };
@@ -73,7 +88,7 @@ export function modeOffer(plant, mode) {
 export function withdrawOffer(name) {
   return {
     title: name,
-    about: "Every announced change of this is taken back, and the plan no longer moves for it.",
+    about: "This cancels every announced change of it. The controller stops preparing for them.",
     value: "withdrawn",
     old: (plant) => (plant.changes.some((one) => one.name === name) ? "announced" : "done"),
     show: String,
@@ -84,7 +99,7 @@ export function withdrawOffer(name) {
 export function acknowledgeOffer(names) {
   return {
     title: names.length > 1 ? `${names.length} alarms` : names[0],
-    about: names.length > 1 ? names.join(", ") : "",
+    about: `${names.length > 1 ? `${names.join(", ")}. ` : ""}Acknowledging notes that you have seen this. It changes nothing in the plant.`,
     value: "acknowledged",
     old: () => "new",
     show: String,

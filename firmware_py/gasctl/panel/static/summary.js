@@ -1,14 +1,16 @@
 // The top of the page: mode, health, and the banner for values that are not live.
 
+import { alarmsOf } from "./alarms.js";
 import { propose } from "./dialog.js";
 import { byId, setChips, setText } from "./dom.js";
 import { duration, plain } from "./numbers.js";
 import { modeOffer } from "./offers.js";
+import { soundNotLive } from "./sound.js";
 
 const MEANINGS = {
   monitor: "gasctl moves nothing",
   auto: "gasctl is in control",
-  fallback: "control is shed",
+  fallback: "control has stopped",
 };
 const buttons = byId("modes").querySelectorAll("button");
 let latest = null;
@@ -17,16 +19,17 @@ function modeNote(plant) {
   if (!plant.status.auto_pending) return MEANINGS[plant.status.mode];
   return plant.value("enable")
     ? "auto begins with the next tick"
-    : "auto waits for the PLC's enable";
+    : "auto waits until the PLC allows it";
 }
 
 function health(plant) {
   const count = (key) =>
     plant.settings().filter((name) => name.endsWith(key) && plant.value(name)).length;
-  const unseen = [...plant.alarms.values()].filter((alarm) => !alarm.acknowledged);
+  const alarms = alarmsOf(plant).filter(({ priority }) => priority !== "maintenance");
+  const standing = alarms.filter(({ state }) => state !== "gone");
   return [
-    [plant.alarms.size, plant.alarms.size === 1 ? "alarm" : "alarms", "alarm"],
-    [plant.cleared.size + unseen.length, "to acknowledge", "warning"],
+    [standing.length, standing.length === 1 ? "alarm" : "alarms", standing[0]?.priority],
+    [alarms.filter(({ state }) => state !== "seen").length, "to acknowledge", "unseen"],
     [count(".manual"), "in manual", "forced"],
     [count(".maintenance"), "in maintenance", "forced"],
   ].flatMap(([number, what, tone]) => (number ? [[tone, `${number} ${what}`]] : []));
@@ -74,6 +77,7 @@ export function showStale(cause, ageS) {
     "NOT LIVE",
   );
   for (const button of buttons) button.setAttribute("aria-pressed", false);
+  soundNotLive();
 }
 
 for (const button of buttons) {

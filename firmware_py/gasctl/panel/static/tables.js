@@ -29,7 +29,7 @@ function control(name, attributes, offer, refresh) {
   placed.add(name);
   refreshers.push(() => {
     const fromPlc = plant.signals.get(name).from_plc;
-    node.disabled = fromPlc;
+    node.disabled = fromPlc || Boolean(plant.state.view_only);
     node.classList.toggle("plc", fromPlc);
     const faulty = Boolean(plant.fault(name)) && !plant.entered(name);
     node.classList.toggle("faulty", faulty || plant.alarms.has(name));

@@ -15,14 +15,24 @@ PAYLOADS = {"set": "values", "mode": "mode", "ack": "names", "withdraw": "names"
 GAP_S, BURST = 0.5, 6
 TRANSIT_S = 15.0  # a change that took longer, say on a bad radio link, is no longer meant
 UNCHANGED = "Nothing was changed."
+LONGEST_NAME = 40  # with the longest address, it fits the controller's MAX_VIA
+
+
+def _operator(change: Message) -> str:
+    """Return the name that the operator has given, as one short line of text."""
+    given = change.get("operator")
+    name = " ".join(given.split()) if isinstance(given, str) else ""
+    if not (0 < len(name) <= LONGEST_NAME and name.isprintable()):
+        raise InputError(f"Give your name for the log, in 1 to {LONGEST_NAME} visible characters.")
+    return name
 
 
 def _overtaken(change: Message, status: Message) -> str:
     """Say what is no longer as the operator saw it."""
     if change.get("image") != status["image"]:
-        return "The controller has another image now."
+        return "The controller has been updated to another image."
     if change["command"] == "mode" and change.get("old") != status["mode"]:
-        return f"The mode is {status['mode']} by now."
+        return f"The mode has changed to {status['mode']} meanwhile."
     if change["command"] == "set":
         old, values = change.get("old"), change.get("values")
         if not (isinstance(old, dict) and isinstance(values, dict) and old.keys() == values.keys()):
@@ -48,6 +58,7 @@ class Changes:
         command, seen = change.get("command"), change.get("clock")
         if not isinstance(command, str) or command not in PAYLOADS:
             raise InputError(f"The command is not known. Use one of: {', '.join(PAYLOADS)}.")
+        via = f"panel at {client} by {_operator(change)}"
         view, now = self._watch.view(), self.clock()
         if view.stale or not view.status:
             return {"failed": f"{view.stale} {UNCHANGED}"}
@@ -56,7 +67,7 @@ class Changes:
         if cause := _overtaken(change, view.status):
             return {"failed": f"{cause} {UNCHANGED}"}
         key = PAYLOADS[command]
-        return self._send({"command": command, key: change.get(key), "via": f"panel at {client}"})
+        return self._send({"command": command, key: change.get(key), "via": via})
 
     def _send(self, request: Message) -> Message:
         if not self._turn.acquire(blocking=False):

@@ -42,6 +42,16 @@ def _live(status: Message) -> Iterator[str]:
     yield _single("alarms_unacknowledged", "Alarms, standing or gone, not acknowledged.", unseen)
     yield _family("alarm", "1 for each alarm that stands.", (({"name": n}, 1) for n in alarms))
     yield _family(
+        "alarm_priority",
+        "1 for each alarm that stands, with its priority.",
+        (({"name": n, "priority": a["priority"]}, 1) for n, a in alarms.items() if "priority" in a),
+    )
+    yield _family(
+        "alarm_stops_control_seconds",
+        "Until an alarm stops control; absent if it will not.",
+        (({"name": n}, s) for n, a in alarms.items() if (s := a.get("stops_in_s")) is not None),
+    )
+    yield _family(
         "signal",
         "A signal's value in its own unit; absent while it is bad.",
         (

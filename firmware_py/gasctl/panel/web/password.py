@@ -1,4 +1,4 @@
-"""Stores the panel's password as a salted scrypt hash in the state folder."""
+"""Stores the panel's passwords as salted scrypt hashes in the state folder."""
 
 from __future__ import annotations
 
@@ -14,12 +14,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gasctl.config import Place, Table, checked_format
+from gasctl.core.errors import InputError
 from gasctl.files import sync_folder
 
-FILE = "panel-password.json"
+OPERATOR, VIEWER = "operator", "viewer"  # the roles, each with a password of its own
+FILES = {OPERATOR: "panel-password.json", VIEWER: "panel-view-password.json"}
+OPTIONS = {OPERATOR: "--set-password", VIEWER: "--set-view-password"}
 FORMAT = 1  # it stands for the costs in `_hashed` too
 SHORTEST, LONGEST = 8, 256
-SET_IT = "Set one with `gasctl panel --set-password`, and the same --state."
+
+
+def how_to_set(role: str) -> str:
+    return f"Set one with `gasctl panel {OPTIONS[role]}`, and the same --state."
 
 
 def as_bytes(password: str) -> bytes:
@@ -40,11 +46,11 @@ class Hash:
         return hmac.compare_digest(_hashed(password, self.salt), self.digest)
 
 
-def load(folder: Path) -> Hash | None:
+def load(folder: Path, role: str) -> Hash | None:
     """Return None only if it is certain that no password is set."""
-    place = Place(str(folder / FILE))
+    place = Place(str(path := folder / FILES[role]))
     try:
-        with (folder / FILE).open("rb") as file:
+        with path.open("rb") as file:
             items = json.loads(file.read(4096))
     except FileNotFoundError:
         return None
@@ -59,7 +65,7 @@ def load(folder: Path) -> Hash | None:
         salt, digest = (str(root.value(key, "")) for key in ("salt", "scrypt"))
         if re.fullmatch("[0-9a-f]{32} [0-9a-f]{64}", f"{salt} {digest}"):
             return Hash(bytes.fromhex(salt), bytes.fromhex(digest))
-    place.refuse("it is damaged, and holds no password", SET_IT)
+    place.refuse("it is damaged, and holds no password", how_to_set(role))
 
 
 def _write_for_owner(path: Path, data: bytes) -> None:
@@ -83,18 +89,31 @@ def _write_for_owner(path: Path, data: bytes) -> None:
     sync_folder(path.parent)
 
 
-def store(folder: Path, password: str) -> Path:
+def _check_against_other(folder: Path, password: str, role: str) -> None:
+    """Refuse a password that would let a viewer operate."""
+    place, other = Place(OPTIONS[role]), None
+    if role == OPERATOR:
+        with suppress(InputError):  # a damaged file must not stand in the way of this one
+            other = load(folder, VIEWER)
+    elif not (other := load(folder, OPERATOR)):
+        place.refuse("the operators have no password yet", how_to_set(OPERATOR))
+    if other and other.matches(password):
+        place.refuse("operators and viewers would have the same password", "Choose another.")
+
+
+def store(folder: Path, password: str, role: str = OPERATOR) -> Path:
     if not SHORTEST <= len(password) <= LONGEST:
-        Place("--set-password").refuse(
+        Place(OPTIONS[role]).refuse(
             f"the password has {len(password)} characters", f"Use {SHORTEST} to {LONGEST}."
         )
-    salt = os.urandom(16)
+    _check_against_other(folder, password, role)
+    path, salt = folder / FILES[role], os.urandom(16)
     items = {"format": FORMAT, "salt": salt.hex(), "scrypt": _hashed(password, salt).hex()}
     try:
         folder.mkdir(mode=0o770, parents=True, exist_ok=True)
-        _write_for_owner(folder / FILE, json.dumps(items).encode() + b"\n")
+        _write_for_owner(path, json.dumps(items).encode() + b"\n")
     except OSError as error:
-        Place(str(folder / FILE)).refuse(
+        Place(str(path)).refuse(
             f"cannot be written: {error.strerror}", "Check --state, or use sudo."
         )
-    return folder / FILE
+    return path

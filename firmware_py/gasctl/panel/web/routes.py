@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import socket
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -15,14 +14,14 @@ from bottle import Bottle, HTTPError, request, response
 from gasctl.core.errors import InputError
 from gasctl.panel.forecast.refresher import Refresher
 from gasctl.panel.poller import LastStatus, Poller
-from gasctl.panel.trends.history import MAX_SPAN_S, History
+from gasctl.panel.trends.history import History
 from gasctl.panel.web import metrics
-from gasctl.panel.web.access import AccessRules, client_of, refusal, too_soon
+from gasctl.panel.web.access import AccessRules, refusal, too_soon
 from gasctl.panel.web.changes import Changes
 from gasctl.panel.web.sign_in import TooSoonError
+from gasctl.panel.web.trend_routes import TrendRoutes
 from gasctl.runtime.service.control_socket import Message
 
-MOST_TRENDS = 64
 MEDIA_TYPES = {
     "html": "text/html; charset=utf-8",
     "css": "text/css; charset=utf-8",
@@ -74,7 +73,6 @@ class Routes:
             for f in static.iterdir()
             if f.name.rpartition(".")[2] in MEDIA_TYPES
         }
-        self._reading = threading.Lock()  # so that slow readings cannot take every thread
 
     def file(self, name: str = "index.html") -> bytes:
         if name not in self._files:
@@ -91,6 +89,7 @@ class Routes:
                 "box": socket.gethostname(),
                 "clock": self.changes.clock(),
                 "locked": self.access.locked(),
+                "view_only": self.access.view_only(request),
                 "token": self.access.token(request),
                 "has_forecast": bool(forecast),
                 "held_back": forecast["held_back"] if forecast else {},
@@ -100,36 +99,12 @@ class Routes:
     def _forecast(self, view: LastStatus) -> Message | None:
         return self.refresher.look(view.status) if view.status and not view.stale else None
 
-    def trend(self) -> str:
-        names, span = tuple(request.query.getall("name")), request.query.get("span_s", "")
-        whole = span.isdecimal() and len(span) < 9
-        if not (whole and 1 <= int(span) <= MAX_SPAN_S and len(names) <= MOST_TRENDS):
-            raise refusal(
-                HTTPStatus.BAD_REQUEST,
-                f"Ask for at most {MOST_TRENDS} signals, over 1 to {MAX_SPAN_S:g} s.",
-            )
-        if not self._reading.acquire(timeout=1):
-            raise too_soon("The record is being read for others", 1)
-        try:
-            view = self.poller.view()
-            past = self.history.trend(names, int(span))
-        finally:
-            self._reading.release()
-        future = None
-        if view.status and (forecast := self._forecast(view)):
-            passed_s = view.status["time_s"] - forecast["from_s"]
-            future = {
-                "time_s": [time_s - passed_s for time_s in forecast["time_s"]],
-                "signals": {n: forecast["signals"][n] for n in names if n in forecast["signals"]},
-            }
-        return _json({"past": past, "future": future})
-
     def events(self) -> str:
         return _json({"events": self.history.events()})
 
     def change(self) -> str:
         try:
-            reply = self.changes.make(_body(), client_of(request))
+            reply = self.changes.make(_body(), self.access.sender(request))
         except InputError as error:
             reply = {"refused": str(error)}
         except TooSoonError as error:
@@ -152,16 +127,18 @@ class Routes:
 
     def application(self) -> Bottle:
         access, app = self.access, Bottle()
+        trends = TrendRoutes(self.poller, self.refresher, self.history)
         table: list[tuple[str, str, Callable[..., None] | None, Callable[..., object]]] = [
             ("GET", "/", None, self.file),
             ("GET", "/static/<name>", None, self.file),
             ("POST", "/api/sign-in", None, self.sign_in),
             ("GET", "/metrics", access.scraper, self.metrics),
             ("GET", "/api/state", access.viewer, self.state),
-            ("GET", "/api/trend", access.viewer, self.trend),
+            ("GET", "/api/trend", access.viewer, lambda: _json(trends.trend())),
+            ("GET", "/api/trend.csv", access.viewer, trends.download),
             ("GET", "/api/events", access.viewer, self.events),
             ("POST", "/api/change", access.operator, self.change),
-            ("POST", "/api/sign-out", access.operator, self.sign_out),
+            ("POST", "/api/sign-out", access.own_page, self.sign_out),
         ]
         for method, path, rule, serve in table:
             app.route(path, method, _guarded(rule, serve) if rule else serve)

@@ -1,4 +1,4 @@
-"""Checks the password, slows guessing down, and remembers who has signed in."""
+"""Checks the passwords, slows guessing down, and remembers who has signed in, in which role."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from gasctl.config import Place
 from gasctl.panel.web import password
+from gasctl.panel.web.password import OPERATOR, VIEWER
 
 FIRST_WAIT_S, LONGEST_WAIT_S = 1.0, 60.0
 FORGET_S = 900.0
@@ -31,6 +32,11 @@ class _Penalty(NamedTuple):
     until: float
 
 
+class _Ticket(NamedTuple):
+    role: str
+    used: float
+
+
 class SignIn:
     """A wrong password blocks signing in for a second, and to its sender for ever longer.
 
@@ -44,75 +50,90 @@ class SignIn:
         self._folder, self._required, self._clock = folder, required, clock
         self._key = secrets.token_bytes(32)
         self._lock = threading.Lock()
-        self._hash: password.Hash | None = None
-        self._known = b""  # the right password's signature, which spares each scrape the hashing
+        self._hashes: dict[str, password.Hash] = {}  # by role
+        self._known: dict[str, bytes] = {}  # right passwords' signatures spare a scrape the hashing
         self._hashing = False
         self._closed_until = 0.0
         self._penalties: dict[str, _Penalty] = {}
-        self._tickets: dict[str, float] = {}  # when each was last used, oldest first
+        self._tickets: dict[str, _Ticket] = {}  # the longest unused first
         self.locked()
 
     def locked(self) -> bool:
-        """Say whether a password is set. A new one signs everybody out."""
+        """Say whether operators have a password. Without it, that of the viewers does not count.
+
+        A new one for operators signs everybody out, and a new one for viewers only those.
+        """
         with self._lock:
-            stored = password.load(self._folder)
-            if stored != self._hash:
-                self._hash, self._known, self._tickets = stored, b"", {}
+            stored = {}
+            if own := password.load(self._folder, OPERATOR):
+                stored[OPERATOR] = own
+                if viewers := password.load(self._folder, VIEWER):
+                    stored[VIEWER] = viewers
+            if stored != self._hashes:
+                kept = OPERATOR if own == self._hashes.get(OPERATOR) else ""
+                self._tickets = {key: t for key, t in self._tickets.items() if t.role == kept}
+                self._hashes, self._known = stored, {}
         if self._required and not stored:
             Place(str(self._folder)).refuse(
-                "the panel is open to other machines only with a password", password.SET_IT
+                "the panel is open to other machines only with a password",
+                password.how_to_set(OPERATOR),
             )
         return bool(stored)
 
     def _signed(self, data: bytes) -> bytes:
         return hmac.digest(self._key, data, "sha256")
 
-    def _judged(self, client: str, right: bool) -> bool:
-        if not right:
+    def _judged(self, client: str, role: str) -> str:
+        if not role:
             now = self._clock()
             recent = {c: p for c, p in self._penalties.items() if now < p.until + FORGET_S}
             wait_s = 2 * recent[client].wait_s if client in recent else FIRST_WAIT_S
             wait_s = min(wait_s, LONGEST_WAIT_S)
             self._penalties = recent | {client: _Penalty(wait_s, now + wait_s)}
             self._closed_until = now + FIRST_WAIT_S
-        return right
+        return role
 
-    def accepts(self, guess: str, client: str) -> bool:
+    def accepts(self, guess: str, client: str) -> str:
+        """Return the role that has this password, or "" if none has."""
         signature = self._signed(b"password " + password.as_bytes(guess))
         with self._lock:
             own = self._penalties.get(client, _Penalty(0.0, 0.0))
             wait_s = max(own.until, self._closed_until) - self._clock()
             if wait_s > 0 or self._hashing:
                 raise TooSoonError(max(wait_s, FIRST_WAIT_S))
-            if self._known:
-                return self._judged(client, hmac.compare_digest(signature, self._known))
-            stored, self._hashing = self._hash, True
-        right = False
+            for role, known in self._known.items():
+                if hmac.compare_digest(signature, known):
+                    return role
+            stored, self._hashing = self._hashes, True
+            untried = {role: one for role, one in stored.items() if role not in self._known}
+        role = ""
         try:
-            right = stored is not None and stored.matches(guess)
+            role = next((role for role, one in untried.items() if one.matches(guess)), "")
         finally:
             with self._lock:
                 self._hashing = False
-                if right := self._judged(client, right and stored == self._hash):
-                    self._known = signature
-        return right
+                if role := self._judged(client, role if stored == self._hashes else ""):
+                    self._known[role] = signature
+        return role
 
-    def issue(self) -> str:
+    def issue(self, role: str) -> str:
         """Return a new ticket, which a browser keeps as a cookie."""
         ticket = secrets.token_urlsafe(32)
         with self._lock:
-            if len(self._tickets) >= MOST_TICKETS:
-                del self._tickets[next(iter(self._tickets))]
-            self._tickets[ticket] = self._clock()
+            own = [key for key, one in self._tickets.items() if one.role == role]
+            if len(own) >= MOST_TICKETS:  # by role, so that viewers cannot crowd operators out
+                del self._tickets[own[0]]
+            self._tickets[ticket] = _Ticket(role, self._clock())
         return ticket
 
-    def honours(self, ticket: str) -> bool:
+    def role_of(self, ticket: str) -> str:
+        """Return the role of a browser, or "" if it is not signed in."""
         with self._lock:
-            used = self._tickets.pop(ticket, None)
-            if used is None or self._clock() - used > IDLE_S:
-                return False
-            self._tickets[ticket] = self._clock()
-            return True
+            found = self._tickets.pop(ticket, None)
+            if found is None or self._clock() - found.used > IDLE_S:
+                return ""
+            self._tickets[ticket] = _Ticket(found.role, self._clock())
+            return found.role
 
     def revoke(self, ticket: str) -> None:
         with self._lock:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import enum
+import math
 
-from gasctl.runtime.control.alarms import BRIDGE_PERIODS, Alarms, Fault
+from gasctl.runtime.control.alarms import BRIDGE_PERIODS, Alarms, Fault, Priority
 from gasctl.runtime.journal import BUS, Journal
 
 
@@ -110,4 +111,6 @@ class Modes:
 
     def faults(self) -> dict[str, Fault]:
         causes = {"control is shed": self.shed_cause, "auto was refused": self.refusal}
-        return {name: Fault(cause) for name, cause in causes.items() if cause}
+        return {
+            n: Fault(cause, math.inf, Priority.CRITICAL) for n, cause in causes.items() if cause
+        }

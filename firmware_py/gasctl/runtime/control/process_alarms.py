@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from gasctl.blocks.variables import Variable
 from gasctl.core.controller import Controller
 from gasctl.fieldbus.board import Board, Trust
-from gasctl.runtime.control.alarms import BRIDGE_PERIODS, Fault
+from gasctl.runtime.control.alarms import BRIDGE_PERIODS, Fault, Priority
 
 DEADBAND = 0.005  # of the range, or without one, of the limit
 
@@ -103,7 +103,7 @@ class ProcessAlarms:
             if not (calm or math.isnan(value)):
                 self._judge(band, value, time_s)
             if band.cause:
-                faults[name] = Fault(band.cause)
+                faults[name] = Fault(band.cause, math.inf, Priority.MEDIUM)
         return faults
 
     def signals(self) -> set[str]:

@@ -9,7 +9,7 @@ from gasctl.blocks.variables import Variable
 from gasctl.core.errors import InputError
 from gasctl.fieldbus.board import Board
 from gasctl.fieldbus.codec import GOOD
-from gasctl.runtime.control.alarms import Fault, bridge_s
+from gasctl.runtime.control.alarms import Fault, Priority, bridge_s
 from gasctl.runtime.control.settings import Settings
 
 OVERDUE = 2.5  # times sample_s, so that one lost sample is no fault
@@ -59,9 +59,12 @@ class Samples:
             self.controller.put(name, math.nan if ignored else value)
         return {name: WAITING if math.isnan(x) else GOOD for name, x in self.entered.items()}
 
+    def _planned(self, name: str) -> Priority | None:
+        return Priority.MAINTENANCE if self.settings.get(f"{name}.maintenance") else None
+
     def faults(self) -> dict[str, Fault]:
         return {
-            name: Fault("its sample is overdue", bridged_s)
+            name: Fault("its sample is overdue", bridged_s, self._planned(name))
             for name, (limit_s, bridged_s) in self._limits.items()
             if self.controller.get(f"{name}.waited_s") > limit_s
         }

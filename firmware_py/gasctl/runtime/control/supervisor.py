@@ -28,7 +28,7 @@ from gasctl.runtime.builtins import (
     OVERRUNS,
     TICK_US,
 )
-from gasctl.runtime.control.alarms import Alarms, Fault, block_faults, bridge_s
+from gasctl.runtime.control.alarms import Alarms, Fault, Priority, block_faults, bridge_s
 from gasctl.runtime.control.heartbeat import COUNTER_PERIOD
 from gasctl.runtime.control.modes import Mode, Modes
 from gasctl.runtime.control.outputs import Outputs
@@ -168,7 +168,7 @@ class Supervisor:
         for name, cause in self.journal.troubles().items():
             faults[name] = Fault(cause)
         if skipped:
-            faults["overrun"] = Fault(f"the last tick took so long that {skipped} were skipped")
+            faults["overrun"] = Fault(f"a tick took too long; ticks skipped: {skipped}")
         self.alarms.update(faults, self.time_s)
         self.outputs.heed_plc()
         self.modes.judge(self.settings.switches[ENABLE] == 1, self.outputs.ready(), self.time_s)
@@ -209,8 +209,14 @@ class Supervisor:
             put(name, value)
             self.qualities[name] = quality
             if quality != GOOD:
-                faults[name] = Fault(quality, bridge_s(check.trust, self.controller.period_s))
+                planned = Priority.MAINTENANCE if switches[maintenance] else None
+                faults[name] = Fault(quality, self.sensor_bridge_s(name), planned)
         return faults
+
+    def sensor_bridge_s(self, name: str) -> float:
+        """Return how long auto may go on without a sensor, which may be for ever."""
+        check = self._checks.get(name)
+        return bridge_s(check.trust, self.controller.period_s) if check else math.inf
 
     def _step(self, tracking: bool) -> dict[str, Fault]:
         started = time.perf_counter_ns()

@@ -14,7 +14,7 @@ from gasctl.runtime.control.modes import MODES, ModeRefusedError
 from gasctl.runtime.control.supervisor import Supervisor
 from gasctl.runtime.inbox import Inbox
 from gasctl.runtime.service.control_socket import Message
-from gasctl.runtime.service.status import status_of
+from gasctl.runtime.service.status import Speedometer, status_of
 from gasctl.runtime.update import pairs
 from gasctl.runtime.update.updater import Updater
 
@@ -46,10 +46,13 @@ def _names(request: Table) -> list[str]:
 class RequestHandler:
     """Hands each request from the socket's thread to the control thread, and waits for it."""
 
-    def __init__(self, updater: Updater, inbox: Inbox, from_store: bool) -> None:
+    def __init__(
+        self, updater: Updater, inbox: Inbox, from_store: bool, lockstep: bool = False
+    ) -> None:
         self.updater = updater
         self.inbox = inbox
         self.from_store = from_store  # else `run` was given its files
+        self._speedometer = Speedometer() if lockstep else None
         self._commands = {
             "status": self._status,
             "snapshot": self._snapshot,
@@ -68,7 +71,7 @@ class RequestHandler:
 
     def _status(self, _: Table, __: str) -> Message:
         updater, update = self.updater, self.updater.update
-        return status_of(self.supervisor) | {
+        return status_of(self.supervisor, self._speedometer) | {
             "image": updater.pair.image.digest,
             "pair": updater.pair.id,
             "update": update

@@ -62,7 +62,7 @@ def objection(mark: str, pair_id: str, limit_s: float, moment: Moment) -> str:
             return "the image or the board has changed"
         outage_s = moment.seconds_after(Moment(**items))
     except (ValueError, TypeError, KeyError, AttributeError):
-        return "the note of the last auto is damaged"
+        return "the file that says when gasctl was last in auto is damaged"
     if outage_s == math.inf:
         return "the box has restarted, and its clock is not synchronized"
     return "" if 0 <= outage_s <= limit_s else f"the outage may have lasted {outage_s:.0f} s"

@@ -197,7 +197,8 @@ def run(given: Pair | None, options: Options) -> int:
         pair, waiting = (given, "") if given else _active_pair(folder, lines)
         journal = Journal(stack.enter_context(_recording(options, pair.image)), state)
         updater = Updater(pair, lines, journal, folder)
-        stack.enter_context(listening(folder, RequestHandler(updater, inbox, given is None).answer))
+        handler = RequestHandler(updater, inbox, given is None, options.lockstep is not None)
+        stack.enter_context(listening(folder, handler.answer))
 
         log.info("gasctl %s starts in monitor; its state is in %s", gasctl.__version__, folder)
         for doubt in warnings_of(pair.image.controller, pair.board):

@@ -77,7 +77,8 @@ def stored_pair(folder: Path, pair_id: str) -> Pair:
     if pair.id != pair_id:
         Place(str(own)).refuse(
             "its files have changed since they were activated",
-            "Edit copies and use `gasctl activate`, or go back with `gasctl rollback`.",
+            "Make changes in your own copies and use `gasctl activate`, "
+            "or go back with `gasctl rollback`.",
         )
     return pair
 

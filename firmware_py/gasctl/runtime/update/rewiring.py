@@ -63,4 +63,4 @@ def needs_monitor(old: Pair, new: Pair, forced: bool) -> str:
     for view in (*old.image.views, *new.image.views):
         if view.needs_rest:
             return view.needs_rest
-    return "--force would keep a faulty pair" if forced else ""
+    return "--force would keep the new image and board even if they have faults" if forced else ""

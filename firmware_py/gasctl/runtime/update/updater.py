@@ -120,7 +120,7 @@ class Updater:
     def _save(self, update: Update) -> None:
         pairs.make_active(self.folder, update.pair_id, self.settled.id)
         self.journal.note("update", ACTIVE, update.source, self.settled.id, update.pair_id)
-        log.info("pair %s is active", update.pair_id)
+        log.info("the image and board %s are active", update.pair_id)
         self.settled, update.stage = self.pair, ACTIVE
 
     def _hand_to(self, pair: Pair) -> None:

@@ -59,7 +59,7 @@ def test_a_change_from_the_page_reaches_the_controller_with_its_sender(unlocked)
     forged = {"via": "the boss"}
     assert panel.change(RAISE | forged, {"X-Forwarded-For": "127.0.0.9"}).status == 200
     assert stub.changes == [
-        {"command": "set", "values": {"level.setpoint": 3}, "via": "panel at 127.0.0.1"}
+        {"command": "set", "values": {"level.setpoint": 3}, "via": "panel at 127.0.0.1 by Ann"}
     ]
 
 
@@ -127,7 +127,7 @@ def test_size_is_limited(unlocked):
     panel, _ = unlocked
     assert panel.send("POST", "/api/change", None, {"Content-Length": "20000"}).status == 413
     assert panel.get("/", {"X-Filler": "x" * 16400}).status == 431
-    for query in ("span_s=nan", "span_s=0", "span_s=9999999", "span_s=60" + "&name=a" * 65):
+    for query in ("span_s=nan", "span_s=0", "span_s=1e11", "span_s=60" + "&name=a" * 73):
         assert panel.get(f"/api/trend?{query}").status == 400
 
 
@@ -182,7 +182,7 @@ def test_the_password_opens_everything_until_signing_out(locked, stub):
     assert set(cookie[1:]) == {"Path=/", "HttpOnly", "SameSite=Strict"}
     first = locked.live()["token"]
     assert locked.change(RAISE, {"X-Forwarded-For": "127.0.0.8, 127.0.0.9"}).status == 200
-    assert [change["via"] for change in stub.changes] == ["panel at 127.0.0.9"]
+    assert [change["via"] for change in stub.changes] == ["panel at 127.0.0.9 by Ann"]
 
     locked.sign_in()
     assert locked.change(RAISE, {"X-Gasctl-Token": first}).status == 403
@@ -242,10 +242,10 @@ def test_waits_double_up_to_a_minute_and_hold_for_the_right_password_too(tmp_pat
 
 def test_a_browser_is_forgotten_after_twelve_idle_hours(tmp_path):
     sessions = SignIn(tmp_path, False, clock := Clock())
-    ticket = sessions.issue()
+    ticket = sessions.issue("operator")
     for hours, known in ((11, True), (11, True), (13, False), (0, False)):
         clock.now += hours * 3600
-        assert sessions.honours(ticket) == known
+        assert bool(sessions.role_of(ticket)) == known
 
 
 def set_password(folder, line):
