@@ -178,7 +178,11 @@ class Table:
     def flag(self, key: str, default: bool) -> bool:
         value = self.value(key, default)
         if not isinstance(value, bool):
-            self.refuse(key, f"{_describe(value)} is not true or false", "Write one, unquoted.")
+            self.refuse(
+                key,
+                f"{_describe(value)} is not true or false",
+                "Write true or false, without quotes.",
+            )
         return value
 
     def text(self, key: str, default: str | None = None) -> str:

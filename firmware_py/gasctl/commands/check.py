@@ -44,7 +44,7 @@ def _unlike_feedback(board: Board, readings: Mapping[str, Reading]) -> Iterator[
             yield (
                 f"{point.name}: its register shows {figure(register.value, 'nothing')}, and its "
                 f"feedback {figure(feedback.value)}. Auto will start from the feedback. If the "
-                "register should show the output, check both addresses and scales."
+                "register should show the actuator's value, check both addresses and scales."
             )
 
 
@@ -60,8 +60,8 @@ def _poll_bus(master: Master, bus: Bus, points: list[Point]) -> tuple[dict[str, 
     if isinstance(bus, SerialBus):
         needed_s = sum(wire_s(bus, plan.read_request(group)) for group in poll.plan.groups)
         line += (
-            f"; at {bus.baud} baud the wire alone needs {1000 * needed_s:.0f} ms, "
-            f"so it could carry {1 / needed_s:.1f} polls a second"
+            f"; at {bus.baud} baud the transmission alone takes {1000 * needed_s:.0f} ms, "
+            f"so the line could carry {1 / needed_s:.1f} polls a second"
         )
     return readings, line
 

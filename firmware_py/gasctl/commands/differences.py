@@ -46,7 +46,7 @@ def _spec(pair: Pair) -> str:
 def differences(old: Pair, new: Pair) -> Iterator[str]:
     lines = list(_changes("spec", _spec(old), _spec(new)))
     if not lines and old.image.digest != new.image.digest:
-        lines.append("spec: the same values, in another image")
+        lines.append("spec: no value differs, but the image file is not the same")
     for name in {**old.texts, **new.texts}:
         title = "board" if name == BOARD else name.removesuffix(".toml").replace("-", " of ")
         lines += _changes(title, old.texts.get(name, ""), new.texts.get(name, ""))
@@ -62,4 +62,4 @@ def overrides(pair: Pair, chosen: Mapping[str, float]) -> Iterator[str]:
         if name in unused:
             yield f"The operator's {name} = {value:g} is NOT used: {unused[name]}."
         elif value != own[name]:
-            yield f"The operator's {name} = {value:g} stays, in place of {own[name]:g}."
+            yield f"The operator's {name} = {value:g} stays, in place of the spec's {own[name]:g}."

@@ -43,7 +43,7 @@ def export(args: argparse.Namespace) -> int:
         window = (args.since, args.until)
         if not next(record.events(window) if args.events else record.ticks(window), None):
             print(
-                "gasctl: nothing was recorded then. A time without a zone is local.",
+                "gasctl: nothing was recorded in that time. A time without a zone is local time.",
                 file=sys.stderr,
             )
         rows = (formats.event_rows if args.events else formats.tick_rows)(record, window)
@@ -72,7 +72,9 @@ def _compare(record: Record, image: Path, output: Path | None) -> int:
 
 def replay(args: argparse.Namespace) -> int:
     if args.output and not args.image:
-        Place("-o").refuse("only another image has moves to write", "Add --image, or use export.")
+        Place("-o").refuse(
+            "replay writes a file only when it tries another image", "Add --image, or use export."
+        )
     with opened(args.state, may_copy=True) as record:
         if args.image:
             return _compare(record, args.image, args.output)
@@ -83,7 +85,7 @@ def replay(args: argparse.Namespace) -> int:
         total = result.different + result.confirmed
         print(f"FAIL: {result.different} of {total} ticks differ. First {result.first_difference}")
     elif result.confirmed:
-        print(f"PASS: {result.confirmed} ticks give the same bits again.")
+        print(f"PASS: {result.confirmed} ticks give exactly the recorded values.")
     else:
         print("FAIL: the record holds no tick that can be replayed.")
     return 0 if result.confirmed and not result.different else 1

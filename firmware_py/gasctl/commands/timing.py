@@ -72,7 +72,9 @@ def time_ticks(path: Path) -> int:
     )
     print(f"median tick: {1e3 * statistics.median(times):.3g} ms; both are without the bus")
     if slowest > BUSY * period_s:
-        print("This machine is too slow for that period. Lengthen it, or use fewer moves.")
+        print(
+            "This machine is too slow for that period. Raise period_s, or lower moves in the spec."
+        )
     return int(slowest > BUSY * period_s)
 
 

@@ -75,7 +75,7 @@ def _show(folder: Path, old_id: str, new: Pair, forced: bool = False) -> bool:
     try:
         old = pairs.stored_pair(folder, old_id) if old_id else None
     except InputError as error:
-        print(f"The old pair cannot be compared: {error}")
+        print(f"The old image and board cannot be compared: {error}")
         old = None
     lines = [*(differences(old, new) if old else ()), *overrides(new, read_settings(folder))]
     if cause := old and needs_monitor(old, new, forced):
@@ -116,7 +116,7 @@ def _switch(folder: Path, running: Message, new: Pair, in_auto: bool, forced: bo
     if cause:
         print(f"gasctl: the old image and board stay: {cause}.", file=sys.stderr)
         return 1
-    print("Active. `gasctl rollback` returns to the image and board before.")
+    print("Active. `gasctl rollback` returns to the previous image and board.")
     if not running["from_store"]:
         print("To keep this after a restart, start `gasctl run` without IMAGE and --board.")
     return 0
@@ -145,10 +145,13 @@ def activate(args: argparse.Namespace) -> int:
                 pairs.prune(folder)
         if not running:
             tried = pairs.read_pointer(folder).waiting
-            print(f"gasctl is not running. Its next start {'tries' if tried else 'uses'} these.")
+            print(
+                "gasctl is not running. "
+                f"Its next start {'tries' if tried else 'uses'} this image and board."
+            )
             return 0
         if old_id == pointer.active == new.id:
-            print("These are active already.")
+            print("This image and board are active already.")
             return 0
         return _switch(folder, running, new, in_auto, args.force)
 
@@ -156,7 +159,9 @@ def activate(args: argparse.Namespace) -> int:
 def _previous(folder: Path, active: str) -> tuple[Pair, bool]:
     pointer = pairs.read_pointer(folder)
     if not pointer.previous or pointer.active != active:
-        Place(str(folder)).refuse("there is nothing to return to", "Use `gasctl activate`.")
+        Place(str(folder)).refuse(
+            "there is no previous image and board to return to", "Use `gasctl activate`."
+        )
     previous = pairs.stored_pair(folder, pointer.previous)
     return previous, _show(folder, active, previous)
 
@@ -176,7 +181,7 @@ def rollback(args: argparse.Namespace) -> int:
             pointer, done = replace(pointer, waiting=""), "no longer tries the new image and board"
         else:
             pointer = Pointer(_previous(folder, pointer.active)[0].id, pointer.active)
-            done = "uses the image and board before"
+            done = "uses the previous image and board"
         with as_owner_of(folder):
             pairs.write_pointer(folder, pointer)
         print(f"gasctl is not running. Its next start {done}.")

@@ -20,7 +20,8 @@ DEVICE_HINTS = {
     request.NEVER_QUIET: "is there a second master on the line, or does it lack bias resistors?",
     request.DAMAGED: "check baud, parity and termination, and that no two devices share the unit",
     request.WRONG_REPLY: "is there a second master on the line? If not, try a longer timeout_s",
-    "exception 01": "it does not have this table; try holding for input, or the other way round",
+    "exception 01": 'it does not have this table; try table = "holding" in place of "input", '
+    "or the other way round",
     "exception 02": "it lacks this address. Manuals often count from 1, so try one less, "
     "and check the table",
     "exception 03": "it refuses the length; check the type",

@@ -47,8 +47,8 @@ def _address(table: Table, kind: str, size: int) -> int:
                 table.refuse(
                     "address",
                     f"{address} looks like a number from a manual, which counts from {first}",
-                    f"On the wire it is {address - first} in the {meant} table. If {address} "
-                    "really is the wire address, add literal_address = true.",
+                    f"Counted from 0, it is {address - first} in the {meant} table. "
+                    f"If the device really uses address {address}, add literal_address = true.",
                 )
     return table.integer("address", 0, 65536 - size)
 
@@ -82,10 +82,10 @@ def _scaling(table: Table, codec: Codec) -> Codec:
 
 def _codec(table: Table, kind: str) -> Codec:
     if kind in BIT_TABLES:
-        _without(table, (*NUMBER_KEYS, "bit"), f"a {kind} is one bit")
+        _without(table, (*NUMBER_KEYS, "bit"), f"a {kind} is one bit, so this key does not apply")
         return BIT
     if "bit" in table:
-        _without(table, NUMBER_KEYS, "a bit is 0 or 1")
+        _without(table, NUMBER_KEYS, "a bit is 0 or 1, so it has no type, order or scaling")
         bits = set(table.numbers("bit", 16))
         if not bits or not bits <= set(range(16)):
             table.refuse(
@@ -117,7 +117,11 @@ def _point(name: str, table: Table, device: Device, kind: str) -> Point:
         **{key: table.number(key, low=0.0) for key in ALARM_KEYS if key in table},
     )
     if "spike_s" in table and "spike" not in table:
-        table.refuse("spike_s", "nothing says what a spike is", "Add spike, the largest real jump.")
+        table.refuse(
+            "spike_s",
+            "this key works only together with spike",
+            "Add spike, the largest jump that the real value can make.",
+        )
     return Point(name, table.place, device, kind, _address(table, kind, codec.size), codec, trust)
 
 
@@ -142,7 +146,11 @@ def _checked_codec(table: Table, codec: Codec) -> Codec:
     """Add what makes a single reading bad."""
     ne43 = table.flag("ne43", False)
     if ne43 and codec.raw_span is None:
-        table.refuse("ne43", "the current is unknown", "Add raw_span and span, at 4 and 20 mA.")
+        table.refuse(
+            "ne43",
+            "gasctl does not know which raw values are 4 and 20 mA",
+            "Add raw_span and span, at 4 and 20 mA.",
+        )
     return replace(
         codec,
         bad=tuple(_sentinels(table, codec)),
@@ -156,7 +164,7 @@ def _with_multiplier(point: Point, table: Table, key: str) -> Point:
     others = ("span", "raw_span", "bit", *(other for other in MULTIPLIER_KEYS if other != key))
     _without(table, others, f"it does not go with {key}")
     if point.table in BIT_TABLES:
-        table.refuse(key, f"a {point.table} is one bit", "Remove this key.")
+        table.refuse(key, f"a {point.table} is one bit, so it has no scale", "Remove this key.")
     inner, is_exponent = table.table(key).only(*INNER[key]), key == "exponent"
     if is_exponent:
         inner = inner.over(Table({"type": "int16", "range": list(EXPONENTS)}, inner.place))
@@ -178,7 +186,9 @@ def read_point(name: str, table: Table, device: Device) -> Point:
     if "stale_s" in table:
         if not device.own:
             table.refuse(
-                "stale_s", "gasctl is the master on this bus", "Use frozen_s, or remove it."
+                "stale_s",
+                "this key is for a slave, and gasctl is the master on this bus",
+                "Use frozen_s, or remove it.",
             )
         point = replace(point, stale_s=table.positive("stale_s"))
     for key in MULTIPLIER_KEYS:
@@ -198,11 +208,13 @@ def write_point(name: str, table: Table, device: Device, reads: Mapping[str, Poi
     """Read an entry of [write]."""
     table.only(*WRITE_KEYS)
     if device.own and "bit" in table:
-        table.refuse("bit", "as a slave, gasctl has whole registers", 'Use table = "coil".')
+        table.refuse(
+            "bit", "as a slave, gasctl cannot write one bit of a register", 'Use table = "coil".'
+        )
     point = _point(name, table, device, table.choice("table", ("holding", "coil"), "holding"))
     codec = replace(point.codec, confined=True)
     if codec.mask.bit_count() > 1:
-        table.refuse("bit", "a signal is written to one bit", "Give one number, 0 to 15.")
+        table.refuse("bit", "a signal can be written to only one bit", "Give one number, 0 to 15.")
     if device.writes_singly and codec.size > 1:
         table.refuse(
             "type",
@@ -214,7 +226,7 @@ def write_point(name: str, table: Table, device: Device, reads: Mapping[str, Poi
         table.refuse("feedback", f"[read] has no signal '{feedback}'", nearest(feedback, reads))
     if "safe" in table and codec.encode(table.number("safe")) is None:
         low, high = codec.range
-        table.refuse("safe", "its register cannot take it", f"Use {low:g} to {high:g}.")
+        table.refuse("safe", "this value does not fit the register", f"Use {low:g} to {high:g}.")
     sparing = "deadband" in table or "refresh_s" in table
     return replace(
         point,

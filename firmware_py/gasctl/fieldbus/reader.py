@@ -27,7 +27,9 @@ TCP_KEYS = ("framing", "reply_unit")
 def _rts_to_send(table: Table) -> bool | None:
     mode = table.value("rs485", False)
     if not isinstance(mode, bool) and mode != "inverted":
-        table.refuse("rs485", "this is no mode", 'Use true, or "inverted" if RTS is low to send.')
+        table.refuse(
+            "rs485", "this is not an RS-485 mode", 'Use true, or "inverted" if RTS is low to send.'
+        )
     return None if mode is False else mode is True
 
 
@@ -41,14 +43,18 @@ def _bus(name: str, table: Table) -> Bus:
     )
     framing = table.choice("framing", ("tcp", "rtu"), "tcp" if "host" in table else "rtu")
     if framing == "rtu" and "reply_unit" in table:
-        table.refuse("reply_unit", "only its unit tells whose an RTU reply is", "Remove this key.")
+        table.refuse(
+            "reply_unit",
+            "this key is for Modbus TCP only, since RTU needs the unit to tell who has replied",
+            "Remove this key.",
+        )
     if "host" in table:
         for key in SERIAL_KEYS:
             if key in table:
                 table.refuse(
                     key,
                     "a bus with a host is Modbus TCP, or a serial server with its own settings",
-                    "Remove one of the two keys.",
+                    "Remove this key, or remove host.",
                 )
         return TcpBus(
             *common,
@@ -59,7 +65,9 @@ def _bus(name: str, table: Table) -> Bus:
             reply_unit=table.integer("reply_unit", 0, 255) if "reply_unit" in table else None,
         )
     if framing != "rtu":
-        table.refuse("framing", "a serial port carries RTU frames", "Add a host, or remove it.")
+        table.refuse(
+            "framing", "a serial port carries RTU frames", "Add a host, or remove framing."
+        )
     bus = SerialBus(
         *common,
         port=table.text("port"),
@@ -90,7 +98,9 @@ def _buses(root: Table) -> dict[str, Bus]:
     ports: dict[str, Bus] = {}
     for bus in buses.values():
         if isinstance(bus, SerialBus) and ports.setdefault(bus.port, bus) is not bus:
-            (bus.place / "port").refuse("another bus has it too", "Put their devices on one bus.")
+            (bus.place / "port").refuse(
+                "another bus uses the same port", "Put their devices on one bus."
+            )
     return buses
 
 
@@ -126,7 +136,9 @@ def _check_overlaps(writes: Mapping[str, Point]) -> None:
                         f"Move one; {other.codec.type} takes {other.codec.size} register(s).",
                     )
                 if point.codec.mask == other.codec.mask:
-                    (point.place / "bit").refuse(f"{other.name} has it too", "Give each its own.")
+                    (point.place / "bit").refuse(
+                        f"{other.name} is written to the same bit", "Give each signal its own bit."
+                    )
             others.append(point)
 
 
@@ -142,7 +154,11 @@ def board_from(root: Table, source: ProfileSource = read_profile) -> Board:
         device = replace(device, own=buses[device.bus].slave is not None)
         for other in devices.values():
             if (other.bus, other.unit) == (device.bus, device.unit):
-                table.refuse("unit", f"device {other.name} has it too", "Give each its own unit.")
+                table.refuse(
+                    "unit",
+                    f"device {other.name} has the same unit on this bus",
+                    "Give each its own unit.",
+                )
         devices[name] = device
 
     def entries(key: str) -> list[tuple[str, Table, Device]]:

@@ -22,6 +22,7 @@ from gasctl.record.schema import Event
 
 PAGE_ROWS = 500  # One long query would keep the writer's log from being folded in.
 CANNOT_WRITE = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
+UNREADABLE = (sqlite3.Error, zlib.error, struct.error, OSError, LookupError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -124,30 +125,31 @@ class Record:
         query = "SELECT * FROM events ORDER BY id DESC LIMIT ?"
         return [Event(*row[1:]) for row in self._database.execute(query, [count]).fetchall()]
 
-    def _mark(self, tick_id: int) -> Mark:
+    def mark(self, tick_id: int) -> Mark:
         """Return the first tick from this id on."""
         query = "SELECT id, run, time, time_s FROM ticks WHERE id >= ? ORDER BY id LIMIT 1"
         return Mark(*self._database.execute(query, [tick_id]).fetchall()[0])
 
-    def mark_at(self, stretch: Stretch, time_s: float) -> Mark:
-        """Return a run's first tick from this time on, or else its last."""
-        ids = range(stretch.first.id, stretch.last.id)
-        return self._mark(ids.start + bisect_left(ids, time_s, key=lambda i: self._mark(i).time_s))
+    def mark_at(self, first: Mark, last: Mark, time_s: float) -> Mark:
+        """Between two ticks of a run, return the first from this time on, or else the last."""
+        ids = range(first.id, last.id)
+        return self.mark(ids.start + bisect_left(ids, time_s, key=lambda i: self.mark(i).time_s))
 
     def stretches(self) -> Iterator[Stretch]:
         """Yield each run that has ticks, the newest first."""
         query = "SELECT runs.*, digest FROM runs JOIN images ON image = images.id WHERE runs.id = ?"
         end = self._newest["ticks"]
-        while end and (last := self._mark(end)).id == end:
-            start = bisect_left(range(end), last.run, lo=1, key=lambda i: self._mark(i).run)
+        while end and (last := self.mark(end)).id == end:
+            start = bisect_left(range(end), last.run, lo=1, key=lambda i: self.mark(i).run)
             row = self._database.execute(query, [last.run]).fetchall()[0]
-            yield Stretch(_run(row), row[-1], self._mark(start), last)
+            yield Stretch(_run(row), row[-1], self.mark(start), last)
             end = start - 1
 
-    def packed_ticks(self, run: StoredRun, first: int, last: int) -> list[tuple[float, bytes]]:
-        """Return the time_s and the compressed data of a run's ticks from one id to another."""
-        query = "SELECT time_s, data FROM ticks WHERE id BETWEEN ? AND ? AND run = ? ORDER BY id"
-        return self._database.execute(query, [first, last, run.id]).fetchall()
+    def packed_ticks(self, run: int, first: int, last: int) -> list[tuple[Mark, bytes]]:
+        """Return a run's ticks from one id to another, each with its compressed data."""
+        query = "SELECT id, run, time, time_s, data FROM ticks WHERE id BETWEEN ? AND ? AND run = ?"
+        rows = self._database.execute(f"{query} ORDER BY id", [first, last, run]).fetchall()
+        return [(Mark(*row[:4]), row[4]) for row in rows]
 
 
 def read_only_uri(path: PurePath) -> str:
@@ -180,7 +182,10 @@ def opened(folder: Path, may_copy: bool = False) -> Iterator[Record]:
     """Yield the record of a state folder, and turn any damage in it into a refusal."""
     path = folder / schema.FILE
     place = Place(str(path))
-    missing = ("there is no record here", "Give the --state of a `gasctl run` that has ticked.")
+    missing = (
+        "there is no record here",
+        "With --state, name the state folder in which `gasctl run` has been running.",
+    )
     try:
         if not path.is_file():
             place.refuse(*missing)
@@ -191,7 +196,7 @@ def opened(folder: Path, may_copy: bool = False) -> Iterator[Record]:
             yield Record(database, path)
     except (InputError, BrokenPipeError):
         raise
-    except (sqlite3.Error, zlib.error, struct.error, OSError, LookupError, ValueError) as error:
+    except UNREADABLE as error:
         place.refuse(
             f"cannot be read: {error}",
             "Check that you may write to its folder. If it is a copy, take its -wal file too.",

@@ -81,7 +81,10 @@ class StandIn:
         if missing := [name for name in needed if name not in run.signals]:
             place.refuse(f"the record lacks {', '.join(missing)}", "Use an image of this plant.")
         if controller.period_s != recorded.period_s:
-            place.refuse("its period is another", f"Use period_s = {recorded.period_s:g}.")
+            place.refuse(
+                "its period differs from that of the record",
+                f"Use period_s = {recorded.period_s:g}.",
+            )
         applied = [f"{name}.applied" for name in controller.named(ACTUATOR)]
         self._given = [
             n for n in (*needed, *applied, *controller.named(DEMAND)) if n in run.signals

@@ -37,7 +37,7 @@ def test_check_shows_raw_registers_values_and_the_wires_capacity(check):
     assert status == 0
     assert "moisture plc input 2 077A 429B 77.5146 good" in " ".join(output.split())
     # 8 + 7, 8 + 9 and 8 + 15 bytes and six gaps of 3.5, at 11 bits each.
-    assert f"the wire alone needs {76 * 11 / 19.2:.0f} ms" in output
+    assert f"the transmission alone takes {76 * 11 / 19.2:.0f} ms" in output
     assert "hint" not in output
 
 

@@ -76,7 +76,7 @@ def test_export_gives_what_the_plant_saw_and_a_bad_value_as_nothing(scenario, st
     told = [(row["kind"], row["old"] or row["new"]) for row in events if row["name"] == "moisture"]
     assert told == [("alarm", "not a number"), ("clear", "not a number")]
     _, output, errors = command("export", "--state", state, "--until", "2001-01-01")
-    assert (rows(output), "nothing was recorded then" in errors) == ([], True)
+    assert (rows(output), "nothing was recorded in that time" in errors) == ([], True)
     assert command("export", "--state", state, "--since=2002-01-01", "--until=2001-01-01")[0] == 2
 
 
@@ -107,7 +107,7 @@ def test_a_pruned_record_of_a_bad_day_keeps_its_cap_and_replays(state, command, 
     assert first + count == 5760
     assert command("replay", "--state", state)[:2] == (
         0,
-        f"PASS: {count} ticks give the same bits again.\n",
+        f"PASS: {count} ticks give exactly the recorded values.\n",
     )
 
 

@@ -46,7 +46,7 @@ def test_a_gp_block_gives_its_map_and_its_lag(course):
     [
         ({"nominal": {}}, "plant.nominal.y"),
         ({"model": {"y.v": {"gain": 1}}}, "plant.model"),
-        ({"name": "model"}, "only a stand-in has this"),
+        ({"name": "model"}, "only the stand-in plant has this key"),
     ],
 )
 def test_a_mistake_is_refused_at_its_key(course, changes, message):

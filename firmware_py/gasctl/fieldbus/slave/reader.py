@@ -37,7 +37,11 @@ def _clients(table: Table) -> tuple[str, ...]:
     listed, remedy = table.value("clients", own), 'List the PLC, as in ["192.168.1.10"].'
     listed = listed if isinstance(listed, list) else [listed]
     if not 0 < len(listed) <= MAX_CLIENTS:
-        table.refuse("clients", f"it takes 1 to {MAX_CLIENTS} addresses to answer", remedy)
+        table.refuse(
+            "clients",
+            f"gasctl needs a list of 1 to {MAX_CLIENTS} IP addresses that it may answer",
+            remedy,
+        )
     return tuple(_address(client, table.at("clients"), remedy) for client in listed)
 
 
@@ -74,6 +78,6 @@ def check_registers(board: Board) -> None:
     for point in outgoing:
         if point.safe is not None:
             (point.place / "safe").refuse(
-                "the PLC would read it together with in_control = 0, and ignore it",
-                "Remove this key, and give the PLC's own program that value.",
+                "the PLC would read a safe value together with in_control = 0, and ignore it",
+                "Remove this key, and put the value into the PLC's own program.",
             )

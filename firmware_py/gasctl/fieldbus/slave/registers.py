@@ -28,7 +28,7 @@ NEVER = -math.inf
 NOT_WRITTEN = "the PLC has not written it"
 NOT_READ = "the PLC has not read it"
 NOT_TAKEN = "the PLC has not taken the last move"
-WITHDRAWN = f"the PLC has had no beat for {WITHDRAW_S:g} s"
+WITHDRAWN = f"the PLC has not read a new heartbeat for {WITHDRAW_S:g} s"
 
 Key = tuple[int, str, int]  # unit, table, address
 

@@ -17,7 +17,7 @@ from support.specs import controller_of, example
     ("changes", "message"),
     [
         ({"bus__field__role": "server"}, "role: 'server' is unknown"),
-        ({"bus__field__clients": None}, "clients: it takes 1 to 16 addresses"),
+        ({"bus__field__clients": None}, "clients: gasctl needs a list of 1 to 16 IP addresses"),
         ({"bus__field__clients": ["plc.local"]}, "'plc.local' is not an IP address"),
         ({"bus__field__host": "box"}, "host: 'box' is not an IP address"),
         ({"bus__field__timeout_s": 1}, "timeout_s: this key is unknown"),
@@ -26,7 +26,10 @@ from support.specs import controller_of, example
         ({"read__level__table": "input"}, 'cannot write the input table. Use table = "holding"'),
         ({"read__level__quality": {"table": "discrete", "address": 0}}, 'Use table = "coil"'),
         ({"read__level__address": 4}, "gasctl itself writes heartbeat to 4"),
-        ({"write__valve__safe": 0}, "safe: the PLC would read it together with in_control = 0"),
+        (
+            {"write__valve__safe": 0},
+            "safe: the PLC would read a safe value together with in_control = 0",
+        ),
         ({"bus__field": {"host": "plc"}, "read__level__stale_s": 9}, "gasctl is the master"),
         ({"write__in_control": None}, "its bus lacks in_control"),
         ({"read__plc.following": None}, "its bus lacks plc.following"),

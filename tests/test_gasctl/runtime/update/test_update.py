@@ -45,14 +45,14 @@ def on_trial(status):
 
 
 def test_an_update_in_auto_is_shown_recorded_kept_and_rolled_back(activate, operate, rig):
-    assert "Its next start uses these" in activate(71)[1]
+    assert "Its next start uses this image and board" in activate(71)[1]
     with running(None, rig, "--auto") as box:
         assert operate("set", "air.max", 1100, "moisture.setpoint", 12)[0] == 0
         status, printed, _ = activate(72, board={"write/air/safe": 1000})
         assert (status, which(box), box.status()["mode"]) == (0, 72, "auto")
         assert "spec:\n  block.bed.inputs.steam.max: 71 -> 72\n" in printed
         assert "board:\n  write.air.safe: 1025 -> 1000\n" in printed
-        assert "air.max = 1100 stays, in place of 1200" in printed
+        assert "air.max = 1100 stays, in place of the spec's 1200" in printed
         assert "moisture.setpoint" not in printed
         assert "active already" in activate(72, board={"write/air/safe": 1000})[1]
         assert box.stop() == 0

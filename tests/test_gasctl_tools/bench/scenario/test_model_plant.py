@@ -67,7 +67,7 @@ def test_a_plant_whose_period_does_not_fit_is_refused(scenario, save, refusal):
         (
             {"plant/parameters": {"bed_temp.air.gain": 2}},
             {**SQUARE, "A": [[1e-4, 0], [0, -0.001]]},
-            "share an unstable mode",
+            "is unstable, so its outputs must all have the same factors",
         ),
     ],
 )

@@ -125,7 +125,7 @@ def test_no_worker_outlives_the_command(scenario, tmp_path, end, status, message
         ({"count": 1001}, "Use at most 1000"),
         ({"percent": {}, "between": {}}, "nothing varies"),
         ({"percent": {"bed_temp.gian": 1}}, "Did you mean 'bed_temp.gain'?"),
-        ({"percent": {"bed_temp.offset": 1}}, "a share of 0 is 0"),
+        ({"percent": {"bed_temp.offset": 1}}, "is 0, so a percentage cannot vary it"),
         ({"percent": {"moisture.offset": 1}}, "also under `between`"),
         ({"percent": {"time_scale": 100}}, "repeat.percent.time_scale: 0.0 is too small"),
         ({"between": {"moisture.offset": 1}}, "not an interval"),

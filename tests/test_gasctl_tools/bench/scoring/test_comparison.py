@@ -138,7 +138,7 @@ def test_a_run_that_ends_early_has_no_scores(comparison, save, tmp_path):
     ("changes", "other", "message"),
     [
         ({"spec": "spec.toml"}, {}, "spec: there is also [controllers]"),
-        ({"controllers": {}}, {}, "controllers: there is none"),
+        ({"controllers": {}}, {}, "controllers: this table lists no controller"),
         ({"controllers/Air": {"spec": "air.toml"}}, {}, "differs only in case"),
         ({"controllers": {"..": {"spec": "air.toml"}}}, {}, "not a valid name"),
         ({"controllers": {f"c{k}": {} for k in range(9)}}, {}, "Give at most 8"),
@@ -163,4 +163,4 @@ def test_a_wrong_comparison_is_refused(comparison, refusal, changes, other, mess
 def test_a_real_box_is_served_only_a_scenario_with_one_controller(comparison, command, tmp_path):
     status, _, errors = command("plant", comparison(), "--port", tmp_path / "none")
     assert status == 2
-    assert "the plant can serve only one" in errors
+    assert "`gasctl plant` can serve only one controller" in errors

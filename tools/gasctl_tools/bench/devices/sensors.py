@@ -50,7 +50,7 @@ class Sensors:
             point = points.get(fault.subject)
             if point and fault.kind in SHOWN_BY_WIRING and not _can_show(point, fault.kind):
                 (fault.place / "kind").refuse(
-                    f"the wiring of {fault.subject} cannot show this",
+                    f"the board's entry for {fault.subject} cannot show this kind of fault",
                     'Change the board, or use "burnout".',
                 )
 

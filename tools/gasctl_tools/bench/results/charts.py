@@ -110,7 +110,7 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
             for x in block.inputs
         ],
     )
-    states = {MODE: ("0 monitor, 1 auto, 2 fallback", 1), ALARMS: ("how many stand", 0)}
+    states = {MODE: ("0 monitor, 1 auto, 2 fallback", 1), ALARMS: ("active alarms", 0)}
     if PLC_FOLLOWING in trace:
         states[PLC_FOLLOWING] = ("1 while the PLC applies gasctl's moves", 1)
     if any(np.any(trace[name] != usual) for name, (_, usual) in states.items()):
@@ -126,7 +126,7 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
         names = [name for output in outputs if (name := f"{output.name}.{key}") in signals]
         yield title, [painter.draw(n, "", signals[n].unit, [("value", n)]) for n in names]
     names = [name for block in blocks if (name := f"{block.name}.point") in signals]
-    yield "Schedules", [painter.draw(n, "the model in charge", "", [("move", n)]) for n in names]
+    yield "Schedules", [painter.draw(n, "the model in use", "", [("move", n)]) for n in names]
     for heading, name in (chart for view in scenario.views() for chart in view.charted):
         yield heading, [painter.draw(name, "as measured", "", [("value", name)], log=True)]
     yield (
@@ -137,5 +137,5 @@ def sections(scenario: Scenario, trace: Trace) -> Iterator[tuple[str, list[Chart
             if n not in estimates
         ],
     )
-    label = "all blocks, without the bus"
+    label = "computing time, without the bus"
     yield "Tick times", [painter.draw(TICK_US, label, "µs", [("value", TICK_US)], log=True)]

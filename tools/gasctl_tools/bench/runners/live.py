@@ -45,7 +45,10 @@ def _ports(board: Board, words: Sequence[str]) -> Mapping[str, str]:
 def _address(text: str) -> tuple[str, int]:
     host, _, number = text.rpartition(":")
     if not number.isdecimal() or not 0 < int(number[:6]) < 65536:
-        PORT.refuse(f"'{text}' is for a TCP bus", "Write ADDRESS:NUMBER, such as 127.0.0.1:5020.")
+        PORT.refuse(
+            f"'{text}' is not an address for a TCP bus",
+            "Write ADDRESS:NUMBER, such as 127.0.0.1:5020.",
+        )
     return host or "127.0.0.1", int(number)
 
 
@@ -101,7 +104,9 @@ def _serve_until(world: World, slaves: Slaves, pollers: Sequence[Poller], end: f
 def serve_live(scenario: Scenario, ports: Sequence[str], say: Callable[[str], object]) -> World:
     """Return the world at the scenario's end, or when Ctrl-C has been pressed."""
     if scenario.board is None:
-        (scenario.place / "board").refuse("the box needs one to find the signals", "Add its file.")
+        (scenario.place / "board").refuse(
+            "a real box needs a board to find the signals", 'Add board = "board.toml" at the top.'
+        )
     board = board_from(scenario.board)
     world = World(scenario, board, tuple)
     with ExitStack() as stack:

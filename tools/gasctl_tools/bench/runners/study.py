@@ -50,7 +50,7 @@ class Rerun:
     scores: Scores
     failed: tuple[str, ...]  # the labels of the verdicts
     failure: str  # why it ended early, if it did
-    bands: Courses  # of its outputs around those of the usual run
+    bands: Courses  # of its outputs around those of the nominal run
 
     @property
     def ended_early(self) -> bool:
@@ -121,13 +121,13 @@ def _on_all_cores(
         return on_all_cores(job, calls, on_done, MOST_WORKERS if worthwhile else 1)
     except BrokenProcessPool:
         study.scenarios[0].place.refuse(
-            "a process that shared the runs was killed",
+            "one of the processes that ran the simulations was killed",
             "If memory is short, shorten the run, or give it fewer cores with taskset.",
         )
 
 
 def run_repeats(study: Study, usual: Sequence[World], on_done: Tick) -> list[list[Rerun]]:
-    """Return each controller's reruns, in the order of the draws, given its usual run."""
+    """Return each controller's reruns, in the order of the draws, given its nominal run."""
     if study.repeat is None or study.criteria is None:
         return [[] for _ in study.scenarios]
     draws, criteria = study.repeat.draws, study.criteria
@@ -147,7 +147,7 @@ def judge_reruns(reruns: Sequence[Rerun], repeat: Repeat) -> Verdict:
 
 
 def _link(scenario: Scenario, over_modbus: bool) -> str:
-    return f"over {scenario.protocols()}" if over_modbus else "without the wire"
+    return f"over {scenario.protocols()}" if over_modbus else "without Modbus"
 
 
 def _headline(scenario: Scenario, over_modbus: bool) -> str:
@@ -188,7 +188,7 @@ def run_study(
     if not (repeat := study.repeat):
         return outcomes
     runs = len(repeat.draws) * len(outcomes)
-    with progress(f"With model errors: {runs} runs without the wire", runs, "run") as on_done:
+    with progress(f"With model errors: {runs} runs without Modbus", runs, "run") as on_done:
         # They are compared with a run like them, as `sim` only imitates a bus fault.
         reruns = run_repeats(study, _simulate_all(study, tuple) if over_modbus else worlds, on_done)
     return [

@@ -108,7 +108,10 @@ class PointModel:
         # No controller could hold two copies of an unstable mode.
         poles = np.linalg.eigvals(spec.process.model.a) if len(responses) > 1 else np.zeros(1)
         if np.abs(poles).max() > UNIT_CIRCLE:
-            raise PlantError(f"the pairs of {table.place.key} share an unstable mode")
+            raise PlantError(
+                f"the model of {table.place.key} is unstable, so its outputs must all have the "
+                "same factors"
+            )
 
     def settle(self, drives: Matrix) -> None:
         for response in self.responses:

@@ -66,11 +66,17 @@ def _tables(root: Table) -> dict[str, Table]:
         root.refuse("spec", "there is also [controllers]", "Move this spec in there, or remove it.")
     tables = root.named("controllers", MAX_CONTROLLERS)
     if not tables:
-        root.refuse("controllers", "there is none", 'Add one, such as mpc = { spec = "mpc.toml" }.')
+        root.refuse(
+            "controllers",
+            "this table lists no controller",
+            'Add one, such as mpc = { spec = "mpc.toml" }.',
+        )
     for name, table in tables.items():
         table.only("spec", "board", "label", "start")
         if sum(other.lower() == name.lower() for other in tables) > 1:
-            table.place.refuse("another name differs only in case", "Rename one: each is a folder.")
+            table.place.refuse(
+                "another name differs only in case", "Rename one, since each name becomes a folder."
+            )
     return tables
 
 
@@ -87,8 +93,8 @@ def _check_periods(specs: Sequence[Spec]) -> None:
     for spec in specs:
         if spec.period_s != specs[0].period_s:
             (spec.place / "period_s").refuse(
-                f"{specs[0].place.file} has {specs[0].period_s:g} s",
-                "Give the controllers one period, so that they meet the same noise.",
+                f"this differs from {specs[0].place.file}, which has {specs[0].period_s:g} s",
+                "Give all controllers the same period, so that they get the same noise.",
             )
 
 

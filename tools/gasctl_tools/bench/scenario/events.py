@@ -91,7 +91,11 @@ def _announced(event: Event, table: Table, entry: ControllerEntry, times: Matrix
         table.refuse("announce_s", "there is nothing to announce", "Add set or disturbances.")
     tick = int(np.searchsorted(times, times[event.tick] - ahead_s + 1e-9, "right")) - 1
     if tick < 1:
-        table.refuse("announce_s", "that is before the first period has ended", "Use less.")
+        table.refuse(
+            "announce_s",
+            "the announcement would come before the first period has ended",
+            "Use a shorter time, or a later at_s.",
+        )
     changes = {name.removeprefix("disturbances."): x for name, x in event.changes.items()}
     asked = {*table.table("set").flattened(), *table.table("disturbances")}
     known = {n: x for n, x in changes.items() if n in asked and n in entry.signals}

@@ -133,7 +133,9 @@ def read_expectation(
         since = table.interval("since_s")
         _window(table, "since_s", since, times)
     elif "since_s" in table:
-        table.refuse("since_s", "only a change has this", 'Add measure = "change", or remove it.')
+        table.refuse(
+            "since_s", "this key is only for a change", 'Add measure = "change", or remove it.'
+        )
     signal = table.choice("signal", columns)
     reference, low, high = _bounds(table, columns)
     for key, column in (("signal", signal), ("near", reference or signal)):

@@ -47,7 +47,11 @@ def _ranges(table: Table, scenario: Scenario) -> dict[str, tuple[float, float]]:
             percent.refuse(name, "it is also under `between`", "Remove one.")
         spread = abs(usual[name]) * percent.number(name, low=0, high=100) / 100
         if usual[name] == 0:
-            percent.refuse(name, "a share of 0 is 0", "Give it as [low, high] under `between`.")
+            percent.refuse(
+                name,
+                "this parameter is 0, so a percentage cannot vary it",
+                "Give it as [low, high] under `between`.",
+            )
         ranges[name] = usual[name] - spread, usual[name] + spread
     if not ranges:
         table.place.refuse("nothing varies", "Give some parameters under `percent` or `between`.")
@@ -85,5 +89,7 @@ def read_repeat(table: Table, scenarios: Sequence[Scenario]) -> Repeat:
         try:
             with_draw(replace(scenario, events=()), draw)
         except PlantError as error:
-            table.place.refuse(f"with draw {number}, {error}", "Narrow the spread.")
+            table.place.refuse(
+                f"with the parameters of run {number}, {error}", "Narrow the spread."
+            )
     return Repeat(ranges, draws, may_fail, ellipsoid)

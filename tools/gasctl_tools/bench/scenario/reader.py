@@ -100,7 +100,9 @@ def _chosen_plant(table: Table, entries: Sequence[ControllerEntry]) -> Plant:
     if table.items.get("name") == stand_in.NAME and "file" not in table:
         return stand_in.StandIn(table, entries[0].spec)
     for key in (key for key in stand_in.KEYS if key in table):
-        table.refuse(key, "only a stand-in has this", f'Write name = "{stand_in.NAME}".')
+        table.refuse(
+            key, "only the stand-in plant has this key", f'Write name = "{stand_in.NAME}".'
+        )
     if "file" in table:
         for key in (key for key in ("name", "spec") if key in table):
             table.refuse(key, "there is also a file", "Remove one of the two.")
@@ -187,7 +189,9 @@ def _plc(root: Table, entries: Sequence[ControllerEntry], plant: Plant) -> Progr
     for board in (board_from(entry.board) for entry in entries if entry.board):
         if missing := [name for name in builtins.HANDSHAKE if name not in board.writes]:
             root.refuse(
-                "plc", f"{board.place.file} lacks {' and '.join(missing)}", "Wire that in [write]."
+                "plc",
+                f"{board.place.file} lacks {' and '.join(missing)}",
+                "Add that to the board's [write].",
             )
     return read_program(root.table("plc"), plant.actuators)
 
@@ -257,6 +261,8 @@ def read_scenario(path: Path, other_board: Path | None = None) -> Scenario:
     root = read_root(path)
     if len(root.table("controllers").items) > 1:
         root.refuse(
-            "controllers", "the plant can serve only one", "Keep the one that the box runs."
+            "controllers",
+            "`gasctl plant` can serve only one controller",
+            "Keep the one that the box runs.",
         )
     return read_scenarios(root, other_board)[0]

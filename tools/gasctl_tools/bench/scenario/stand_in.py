@@ -161,7 +161,9 @@ class StandIn:
 
     def __init__(self, table: Table, spec: Spec) -> None:
         if "spec" in table:
-            table.refuse("spec", "a stand-in takes the controller's own", "Remove name or spec.")
+            table.refuse(
+                "spec", "a stand-in always uses the controller's spec", "Remove name or spec."
+            )
         signals = spec.signals.signals.values()
         self.actuators: Values = {s.name: s.value for s in signals if s.role == ACTUATOR}
         known, pairs = modelled(spec), table.table("model").flattened(transfer.KEYS)

@@ -78,7 +78,7 @@ def standing_checks(world: World) -> Iterator[Verdict]:
     yield _verdict(
         world,
         "No input leaves its limits",
-        "each move is within min and max, or returns there by the largest step",
+        "each move is within min and max, or heads back there by a full max_step",
         {name: outside for name, (outside, _) in inputs.items()},
     )
     yield _verdict(

@@ -1,4 +1,4 @@
-"""Measures how far a run on another plant strays from the usual run."""
+"""Measures how far a run on another plant strays from the nominal run."""
 
 from __future__ import annotations
 

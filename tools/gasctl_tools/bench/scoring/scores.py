@@ -19,7 +19,7 @@ ROUNDING = 1e-6  # of a value: a float32 on its limit may be that far beyond it
 MEASURES = {
     "integrated_error": ("integrated error", "{} × s"),
     "worst_error": ("worst error", "{}"),
-    "worst_deviation": ("worst deviation from the usual run", "{}"),
+    "worst_deviation": ("worst deviation from the nominal run", "{}"),
     "violation_s": ("time beyond limit", "s"),
     "worst_violation": ("worst violation", "{}"),
     "travel": ("travel", "{}"),
