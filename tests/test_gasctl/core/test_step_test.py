@@ -109,7 +109,7 @@ def test_it_goes_on_from_a_checkpoint():
         ({"inputs__a__steps": [1]}, r"b\.steps: this key is missing"),
         ({"inputs__a__steps": [5], "inputs__b__steps": []}, "at most 1"),
         ({"inputs__a__steps": [0], "inputs__b__steps": []}, "no input would move"),
-        ({"duration_s": 600}, "the steps decide this"),
+        ({"duration_s": 600}, "steps and hold_s decide the duration"),
         ({"pattern": "prbs", "duration_s": 60}, r"duration_s: .*at least 96"),
         ({"hold_s": 1}, r"hold_s: .*at least 2"),
     ],

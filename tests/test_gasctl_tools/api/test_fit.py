@@ -139,7 +139,7 @@ def test_a_log_that_gives_no_model_says_so(steps):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"period_s": None}, "log: no column is plainly the time.* with `period_s`"),
+        ({"period_s": None}, "log: no column is clearly the time.* with `period_s`"),
         ({"period_s": 0}, "fit: period_s: 0 is too small"),
         ({"period_s": "10"}, "is not a number"),
         ({"inputs": []}, "inputs: there is none"),

@@ -194,7 +194,7 @@ def test_a_schedule_has_a_model_at_each_point():
         (control.frd(LAG, [1, 2]), 1, "FrequencyResponseData cannot stand here"),
         (control.ss(-1, [[1, 2]], 1, 0, inputs=["u0", "air"]), 2, r"inputs are \['u0', 'air'\]"),
         ({"y0.u0": LAG, "y0.u1": LAG.sample(1.0)}, 2, "all pairs continuous, or all discrete"),
-        ({"y0.u0": {"gain": 1}, "y0.u1": LAG.sample(1.0)}, 2, "other pairs as models"),
+        ({"y0.u0": {"gain": 1}, "y0.u1": LAG.sample(1.0)}, 2, "other pairs as python-control"),
         ({"y0.u9": LAG}, 1, "y0.u9: this key is unknown"),
         ({"y0.u0": {"system": LAG, "delay": 3}}, 1, "Did you mean 'delay_s'"),
     ],

@@ -155,7 +155,7 @@ def test_coarse_coefficients_are_joined_by_straight_lines():
         ({"step_response/temp/air": {"step_s": 600, "response": [1, 2]}}, "spans 1200 periods"),
         ({"step_response/temp/oil": [1]}, "this key is unknown"),
         ({"singular_values": 1}, "at least 2"),
-        ({"outputs/temp/noise": 1}, "bias feedback has no use for it"),
+        ({"outputs/temp/noise": 1}, "bias feedback does not use this key"),
         (
             {
                 "step_response": None,

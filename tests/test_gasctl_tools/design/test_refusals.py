@@ -24,7 +24,7 @@ UNSEEN |= {"A": [[-0.001, 0], [0, 0]], "B": [[1, 1], [1, 0]], "C": [[1, 0]]}
         ({"outputs/bed_temp/weight": float("nan")}, r"weight: nan is not finite"),
         ({"outputs/bed_temp/setpoint": "1100,5"}, r"setpoint: .*decimal point"),
         ({"limits/heartbeat": {"terms": {"air": 1}, "max": 1e3}}, "built-in name"),
-        ({"limits/air": {"terms": {"air": 1}, "max": 1e3}}, "one writer"),
+        ({"limits/air": {"terms": {"air": 1}, "max": 1e3}}, "only one block can set"),
         ({"model/bed_temp/stem": {"gain": 1}}, r"Did you mean 'bed_temp\.steam'"),
         ({"model/bed_temp/air/lag_s": -5}, r"lag_s: a lag is negative"),
         ({"model/moisture": None}, r"moisture: no input moves this output"),

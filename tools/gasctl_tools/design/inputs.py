@@ -26,7 +26,7 @@ def read_input(name: str, table: Table, nominal_needed: bool = True) -> Moved:
     nominal = table.number("nominal", None if nominal_needed else (low + high) / 2)
     found = variable(name, table, nominal, (low, high))
     if low < found.range[0] or high > found.range[1]:
-        table.refuse("range", "it does not take in min and max", "Widen it, or leave it out.")
+        table.refuse("range", "it does not contain min and max", "Widen it, or leave it out.")
     step = table.positive("max_step", math.inf)
     return Moved(**vars(found), min=low, max=high, reach=found.width, max_step=step)
 
@@ -35,7 +35,11 @@ def read_min_flow(table: Table, item: Moved) -> float | None:
     if "min_flow" not in table:
         return None
     if item.range[0] != 0:
-        table.refuse("min_flow", "the input cannot be shut", "Set min to 0, or use min alone.")
+        table.refuse(
+            "min_flow",
+            "min_flow is for an input that can be shut, and this one's range does not start at 0",
+            "Set min to 0, or use min alone.",
+        )
     return table.number("min_flow", low=0.0, high=table.number("max"))
 
 

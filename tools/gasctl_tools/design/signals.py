@@ -113,7 +113,7 @@ class SignalTable:
         if signal.name in self.signals:
             signal.place.refuse(
                 f"the name '{signal.name}' is taken by {self.signals[signal.name].place.key}",
-                "Rename one of them: a signal has one writer.",
+                "Rename one of them, as only one block can set a signal.",
             )
         if len(self.signals) == MAX_SIGNALS:
             signal.place.refuse(f"there are over {MAX_SIGNALS} signals", "Split the controller.")
@@ -134,7 +134,7 @@ class SignalTable:
         if not reference.achieved or signal.role not in (ACTUATOR, DEMAND):
             return
         if self._writers[name] > block:
-            place.refuse(f"'{name}' is a move of a later block", "Put the upper block first.")
+            place.refuse(f"'{name}' is an input of a later block", "Put the upper block first.")
         if name in self.followed:
             place.refuse(
                 f"'{name}' is already followed by {self.followed[name].place.key}",

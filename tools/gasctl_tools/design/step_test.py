@@ -60,7 +60,11 @@ def _output(name: str, table: Table) -> Bounded:
 def _steps(block: Table, inputs: dict[str, Table]) -> Matrix:
     """Each input in turn goes up, down and back, unless the spec lists the steps."""
     if "duration_s" in block:
-        block.refuse("duration_s", "the steps decide this", 'Remove it, or use pattern = "prbs".')
+        block.refuse(
+            "duration_s",
+            "the number of steps and hold_s decide the duration",
+            'Remove it, or use pattern = "prbs".',
+        )
     if not any("steps" in table for table in inputs.values()):
         return doubles(np.kron(np.eye(len(inputs)), np.transpose([UP_DOWN_BACK])))
     lists = []
@@ -77,7 +81,9 @@ def _prbs(block: Table, inputs: dict[str, Table], hold_s: float) -> Matrix:
 
     for table in inputs.values():
         if "steps" in table:
-            table.refuse("steps", "a PRBS has its own", 'Remove it, or use pattern = "steps".')
+            table.refuse(
+                "steps", "a PRBS makes its own steps", 'Remove it, or use pattern = "steps".'
+            )
     fewest = HOLDS_PER_INPUT * len(inputs) + 2
     duration_s = block.number("duration_s", low=fewest * hold_s, high=MAX_HOLDS * hold_s)
     holds = int(duration_s / hold_s + 1e-9) - 2
@@ -104,7 +110,11 @@ class StepTestBlock:
         )
         self.banded = [output for output in self.outputs if output.limited]
         if not self.banded:
-            table.refuse("outputs", "nothing could abort the test", "Give one a min or a max.")
+            table.refuse(
+                "outputs",
+                "no output has a limit, so nothing could abort the test",
+                "Give one a min or a max.",
+            )
         hold_s = table.number("hold_s", low=period_s, high=MAX_HOLD_TICKS * period_s)
         self.hold_ticks = round(hold_s / period_s)
         blind_s = table.number("blind_s", BLIND_PERIODS * period_s, period_s, 1e6 * period_s)
@@ -138,7 +148,10 @@ class StepTestBlock:
     def describe(self, signals: SignalTable, section: Section) -> Iterator[str | Listing]:
         holds, hold_s = len(self.offsets), self.hold_ticks * self.period_s
         yield f"plan: {holds} holds of {hold_s:g} s, {holds * hold_s:g} s in all"
-        yield f"aborts after {self.blind_ticks * self.period_s:g} s without a banded output"
+        yield (
+            f"aborts after {self.blind_ticks * self.period_s:g} s without a good reading of an "
+            "output that has a limit"
+        )
         yield Listing("inputs", self.inputs, ("max_step", "amplitude"))
         yield Listing("disturbances", self.disturbances)
         yield Listing("outputs", self.outputs)

@@ -47,7 +47,9 @@ def as_received(series: Series, source: Heading, times_s: Matrix, notes: Notes) 
         values = np.where(np.diff(times_s, append=-np.inf) > 0, np.roll(values, -1), values)
         notes.add(f"Took the input {series.heading} from the next row's {source}.")
     elif source != series.heading:
-        notes.add(f"Took the input {series.heading} from {source}, which the plant got.")
+        notes.add(
+            f"Took the input {series.heading} from {source}, which is what the plant really got."
+        )
     return replace(series, values=values, sparse=series.sparse and series.role.side != INPUT)
 
 

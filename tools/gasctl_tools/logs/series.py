@@ -40,7 +40,10 @@ class Wanted:
                 numbers = map(str, range(1, len(headings) + 1))
                 if name.strip() in numbers and int(name) != heading.index + 1:
                     place = heading.index + 1
-                    notes.add(f"Took {heading} as a heading, which is that of column {place}.")
+                    notes.add(
+                        f"Took {heading} as the heading of column {place}, and not as a column's "
+                        "number."
+                    )
         if not roles:
             notes.place.refuse("none of the wanted columns is there", "Name inputs and outputs.")
         return roles

@@ -47,7 +47,7 @@ def trials(case: Case) -> list[Trial]:
         plants[f"{100 * (LATE - 1):.0f} % more dead time"] = case.late
     if len(case.inputs) > 1:
         factors = 1 + GAIN_ERROR * np.resize([1, -1], len(case.inputs))
-        plants[f"inputs {error} high and low in turn"] = loop.plant * factors
+        plants[f"the inputs' gains alternately {error} high and low"] = loop.plant * factors
     return [Trial(name, plant, loop.survives(plant)) for name, plant in plants.items()]
 
 

@@ -204,7 +204,7 @@ def test_no_reading_breaks_a_limit_or_the_search(rows):
         ({"map/lengths/u1": None}, "lengths.u1: this key is missing"),
         ({"map/lengths/u1": 0}, "not positive"),
         ({"map/scatter": 1e-9}, "too small"),
-        ({"outputs/y/max_uncertainty": 0.01}, "nowhere surer than its scatter"),
+        ({"outputs/y/max_uncertainty": 0.01}, "never below its scatter"),
         ({"outputs/y/setpoint": None}, "setpoint: this key is missing"),
         ({"outputs/z": {}}, "Give at most 1"),
         ({"limits/total": {"terms": {"y": 1}, "max": 1}}, "this key is unknown"),

@@ -137,7 +137,10 @@ def test_a_limit_across_inputs_adds_up_effects():
             "effects stand still .* 50 and 70",
         ),
         ({"inputs/u/curve": [[0, 0], [70, 5], [50, 9]]}, "values stand still or turn back"),
-        ({"inputs/u/curve": [[0, 1], [100, 9]], "inputs/u/min_flow": 5}, "0 must have no effect"),
+        (
+            {"inputs/u/curve": [[0, 1], [100, 9]], "inputs/u/min_flow": 5},
+            "the effect at 0 must be 0",
+        ),
         ({"inputs/u/min": 120}, "120 is not below max, 100"),
         ({"limits/flow": {"terms": {"u": 1}, "max": 9}}, "Write u.effect"),
     ],

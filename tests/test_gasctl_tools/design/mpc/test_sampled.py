@@ -165,7 +165,7 @@ def test_each_laboratory_value_may_have_an_age_of_its_own():
     ("changes", "words"),
     [
         ({"sample_s": 0.5}, "sample_s: 0.5 s is not from 1 to"),
-        ({"age_s": 5}, "age_s: this output is no analyser"),
+        ({"age_s": 5}, "age_s: this output is not an analyser"),
         ({"sample_s": 5, "age_s": -1}, "age_s"),
         ({"measured": False}, "none is measured"),
     ],

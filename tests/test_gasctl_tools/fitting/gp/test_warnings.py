@@ -32,7 +32,7 @@ REFUSED = {
     "dp: this output never changes": (DRIVES, 0 * OUTPUT),
     "dp: it has fewer than 60 samples": (DRIVES, np.where(SAMPLES < 50, OUTPUT, np.nan)),
     "it has 6 steady periods, and this map needs 10": logged(LEVELS[:6]),
-    r"0 steady periods.*10 or more settings for [89]\d s each": logged(LEVELS, hold=10),
+    r"0 steady periods.*10 or more combinations .* for [89]\d s each": logged(LEVELS, hold=10),
 }
 WARNED = {
     "11 steady periods are few": logged(LEVELS[:11]),
@@ -42,7 +42,7 @@ WARNED = {
     "air2 moves dp by less than the scatter": (DRIVES, respond(having(1, 15, DRIVES)) + WHITE),
     "something else changed during the log": (DRIVES, OUTPUT + SAMPLES / 700),
     "to 1100 s, dp was": (DRIVES, OUTPUT + 3 * (SAMPLES // 50 == 10)),
-    "answers within one sample": logged(LEVELS, lag_s=0.1),
+    "responds within one sample": logged(LEVELS, lag_s=0.1),
 }
 
 

@@ -77,7 +77,7 @@ def test_a_cold_start_a_gap_and_spikes_do_not_spoil_the_fit(write_log):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["--signal", "biomas=x"], "--signal: 'biomas' is no signal.*Did you mean 'biomass'"),
+        (["--signal", "biomas=x"], "--signal: 'biomas' is not a signal.*Did you mean 'biomass'"),
         (["--signal", "biomass"], "--signal: 'biomass' has no value"),
         (["--signal", "oil=x"], "there is no column 'x'.*--signal NAME="),
         (["--signal", "oil=1", "--signal", "oil=2"], "'oil' is given twice"),
@@ -85,7 +85,7 @@ def test_a_cold_start_a_gap_and_spikes_do_not_spoil_the_fit(write_log):
         (["--constant", "oil=4,3"], "--constant: oil: '4,3' is not a number"),
         (["--constant", "oil=nan"], "oil: nan is not finite"),
         (["--constant", "oil=-1"], "oil: -1.0 is too small"),
-        (["--constant", "oxygen=3"], "'oxygen' is no signal that it takes"),
+        (["--constant", "oxygen=3"], "'oxygen' is not a signal that this option"),
         (["--to", "600"], "never has 20 unbroken minutes"),
     ],
 )
@@ -127,7 +127,10 @@ def test_an_earlier_fit_is_replaced_only_while_unedited_or_by_force(write_log, c
     path = calibrate(log, *known).path
     edited = path.read_bytes().replace(b"fuel_water = 0.072", b"fuel_water = 0.1")
     path.write_bytes(edited)
-    for words, message in ((known, "was edited"), (("--known", path, "--force"), "over an input")):
+    for words, message in (
+        (known, "was edited"),
+        (("--known", path, "--force"), "over a file that this command reads"),
+    ):
         with pytest.raises(gasctl.InputError, match=message):
             calibrate(log, *words)
     assert path.read_bytes() == edited

@@ -55,7 +55,7 @@ def test_the_steady_points_alone_give_the_whole_heat_loss(fit):
 
 
 def test_a_flat_circulation_gets_no_network(fit):
-    assert "the plane is used" in fit.comments
+    assert "the linear model is used" in fit.comments
     assert not any(name.startswith("neuron") for name in fit.values)
 
 
@@ -70,7 +70,7 @@ def test_a_log_at_rest_tells_no_dynamics(write_log):
     dynamic = [n for n in DEFAULTS if n.endswith(("_kj_per_k", "_lag_s", "_wall_kw_per_k"))]
     for name in (*dynamic, "circulation_air1", "gasifier_loss_kw_per_k"):
         assert (fit.marks[name], fit.values[name]) == ("prior", DEFAULTS[name])
-    assert "this log cannot tell: " in fit.comments
+    assert "does not determine them: " in fit.comments
 
 
 @pytest.mark.long
@@ -131,7 +131,9 @@ def test_the_network_learns_a_curved_circulation(write_log, monkeypatch):
         patch.setattr(dfb, "steady_circulation", curved)
         log = write_log(noisy(experiment(8, 300)))
     fit, plant = calibrate(log), PLANTS["dfb"]()
-    scores = re.search(r"is (\S+) mbar with the network and (\S+) with the best", fit.comments)
+    scores = re.search(
+        r"is (\S+) mbar with the neural network and (\S+) with the best", fit.comments
+    )
     assert float(scores[1]) < 0.95 < float(scores[2])  # the noise alone is 0.92
     parameters = plant.changed(plant.defaults, Table({"file": str(fit.path)}, Place("x")))
     for air1, biomass in ((25, 18.5), (25, 21.5), (28, 20), (31, 18.5), (31, 21.5)):

@@ -46,7 +46,7 @@ def test_backlash_is_named_and_the_gain_is_that_without_it(identify):
 
 def test_a_curved_plant_is_named(identify):
     errors = identify(PV=150 + respond(PLANT, MOVES + 0.08 * MOVES**2) + NOISE[0])[2]
-    assert "the plant is curved" in errors
+    assert "the plant is nonlinear" in errors
 
 
 def test_an_interpolated_export_is_named(identify):
@@ -110,7 +110,7 @@ def test_a_dead_time_stays_within_what_is_told(identify):
 def test_a_sign_against_the_log_is_kept_with_a_warning(identify):
     model, _, errors = identify("--pair", "PV", "OP", "negative,first-order")
     assert not model or model["PV"]["OP"]["gain"] < 0
-    assert "The log goes against what --pair says of PV.OP" in errors
+    assert "The log contradicts what --pair says of PV.OP" in errors
 
 
 def test_an_output_whose_only_pair_is_told_to_be_absent_gets_no_model(identify):
@@ -129,8 +129,8 @@ def test_a_pair_that_is_told_to_be_absent_is(identify):
     ("words", "cause"),
     [
         (("PV", "OP", "postive"), "Did you mean 'positive'"),
-        (("PV", "OP", "positive,negative"), "goes against another fact"),
-        (("PV", "OP", "none,positive"), "goes against another fact"),
+        (("PV", "OP", "positive,negative"), "contradicts another fact"),
+        (("PV", "OP", "none,positive"), "contradicts another fact"),
         (("PV", "OP", "max-delay=-3"), "is not a fact"),
         (("OP", "PV", "none"), "'OP' is not among PV"),
     ],

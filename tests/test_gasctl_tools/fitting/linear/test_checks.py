@@ -54,7 +54,7 @@ ONCE, PULSE = 1.0 * (TIME > 100), 1.0 * (abs(TIME - 300) < 10)
         (
             [A, B],
             [answer(A + B), answer(A + 1.02 * B, lag_s=20)],
-            "y1 gets no setpoint: the inputs move it too much like y0",
+            "y1 gets no setpoint: the inputs cannot move it independently of y0",
         ),
         ([A], [answer(A) - answer(A, 0, lag_s=30)], "does not show for certain which way"),
     ],

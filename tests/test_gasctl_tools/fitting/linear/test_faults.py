@@ -83,7 +83,7 @@ def test_a_dropout_of_an_input_is_left_out_of_the_fit_and_the_limits(fit):
     check(found)
     np.testing.assert_allclose(found.inputs[0].values, 10 + A)
     (warning,) = found.warnings
-    assert "first at 100 s with 0. The outputs do not answer" in warning
+    assert "first at 100 s with 0. The outputs do not respond" in warning
 
 
 def test_a_trip_of_an_input_that_the_output_answers_is_kept(fit):

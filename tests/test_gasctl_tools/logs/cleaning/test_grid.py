@@ -89,7 +89,7 @@ def test_a_row_with_a_missing_or_wild_time_is_left_out(read, time):
 def test_a_restarted_clock_or_a_long_gap_is_a_break(read, second):
     log = read(table([*range(20), *(second + k for k in range(20))]))
     assert (log.breaks, values(log)) == ((20,), counted(40))
-    assert "Started anew" in told(log)
+    assert "Restarted the model" in told(log)
 
 
 def test_a_long_outage_of_an_input_is_cut_out(read):

@@ -32,7 +32,7 @@ def test_one_cell_far_down_settles_the_mark_of_its_column(read, last, expected):
 def test_other_columns_settle_the_mark_of_one_that_does_not_show_it(read):
     log = read(table(range(3), ["0,5", "1", "1"], ["987", "1.234", "2.000"]))
     assert values(log)[1] == [987, 1234, 2000]
-    assert "read the mark in '1.234' as one of thousands" in told(log)
+    assert "read the mark in '1.234' as a thousands separator" in told(log)
 
 
 @pytest.mark.parametrize("separator", ", ")

@@ -155,7 +155,7 @@ def test_a_wrong_or_double_name_is_refused_with_the_way_out(read, refusal):
 def test_numbers_as_headings_win_over_column_numbers_and_that_is_said(read):
     log = read("Time,1,2\n" + BODY, ["1"], ["2"])
     assert values(log) == EXPECTED
-    assert "Took '2' as a heading, which is that of column 3" in told(log)
+    assert "Took '2' as the heading of column 3" in told(log)
     assert values(read("0,101,102\n" + BODY, ["101"], ["102"], header=1, period_s=2)) == EXPECTED
 
 

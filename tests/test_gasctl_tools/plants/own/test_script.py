@@ -154,7 +154,7 @@ def test_a_schedule_is_linearised_at_each_point_and_its_image_runs_no_code(
     assert command("design", spec, "-o", image := tmp_path / "plant.gci")[0] == 0
     (tmp_path / "tank.py.ran").unlink()
     assert command("inspect", image, "--review", tmp_path / "review.html")[0] == 0
-    with pytest.raises(InputError, match="reading a text runs no code"):
+    with pytest.raises(InputError, match="gasctl runs no code for it"):
         parse_spec(spec.read_text(), str(spec))
     assert not (tmp_path / "tank.py.ran").exists()
     path.unlink()

@@ -43,7 +43,8 @@ def design_explicit(program: Program, box: Matrix, budget: Budget) -> Arrays:
     explorer = Explorer(program, box)
     if len(explorer.used) > MAX_USED:
         budget.place.refuse(
-            f"the plan depends on {len(explorer.used)} numbers, where {MAX_USED} can be explored",
+            f"the plan depends on {len(explorer.used)} numbers, and an explicit MPC can have at "
+            f"most {MAX_USED}",
             "Use fewer inputs or lags or a shorter delay, or leave this key out.",
         )
     try:
@@ -54,7 +55,7 @@ def design_explicit(program: Program, box: Matrix, budget: Budget) -> Arrays:
             f"{SHRINK}, or raise explicit.max_regions.",
         )
     if not regions:
-        budget.place.refuse("the limits leave no room to explore", "Leave this key out.")
+        budget.place.refuse("the limits leave no room for any region", "Leave this key out.")
 
     def within_budget(arrays: Arrays) -> None:
         size = sum(value.nbytes for value in arrays.values() if isinstance(value, np.ndarray))

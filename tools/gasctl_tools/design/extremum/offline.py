@@ -50,7 +50,9 @@ def _best(spec: ExtremumSpec, plant: Plant, parameters: Values, load: Values) ->
     start = min(np.arcsin(np.sqrt(trials)), key=log_cost)
     if log_cost(start) == math.inf:
         ((name, value),) = load.items()
-        spec.place.refuse(f"the plant finds no rest at {name} = {value:g}", "Check the loads.")
+        spec.place.refuse(
+            f"the plant has no steady state at {name} = {value:g}", "Check the loads."
+        )
     found = fmin(log_cost, start, xtol=1e-3, ftol=1e-5, disp=False)
     return inputs(found)
 

@@ -78,7 +78,7 @@ def _guesses(table: Table, item: Moved, load: Load | None) -> tuple[float, ...]:
     elif len(guesses) != len(load.loads):
         table.refuse(
             "guesses",
-            f"there are {len(guesses)} for the {len(load.loads)} loads of {load.name}",
+            f"there are {len(guesses)} guesses for the {len(load.loads)} loads of {load.name}",
             "List one for each load.",
         )
     low, high = item.range
@@ -91,11 +91,15 @@ def _input(name: str, table: Table, hold_ticks: int, load: Load | None) -> Input
     found = read_input(name, table.only(*KEYS, "amplitude", "guesses"))
     amplitude, most = table.positive("amplitude"), LARGEST_AMPLITUDE * found.width
     if amplitude > most:
-        table.refuse("amplitude", "it leaves little room to search", f"Use at most {most:g}.")
+        table.refuse(
+            "amplitude",
+            "the dither would leave little room to search between the limits",
+            f"Use at most {most:g}.",
+        )
     if (least := 4 * amplitude / hold_ticks) > found.max_step:
         table.refuse(
             "max_step",
-            "the dither would take over half of a hold to switch",
+            "the dither would need over half of hold_s for one step",
             f"Use at least {least:g}, a smaller amplitude, or a longer hold_s.",
         )
     return Input(**vars(found), amplitude=amplitude, guesses=_guesses(table, found, load))
@@ -117,7 +121,11 @@ def _term(name: str, table: Table, known: Collection[str]) -> Term:
                 "of", f"'{factor[:50]}' is no variable of the block", nearest(factor, known)
             )
     if (slope := table.number("slope")) == 0:
-        table.refuse("slope", "a constant term would only hide the others", "Remove the term.")
+        table.refuse(
+            "slope",
+            "with a slope of 0 the term is constant, and only weakens the others",
+            "Remove the term.",
+        )
     return Term(name, names, slope, table.number("knee"))
 
 

@@ -122,7 +122,8 @@ def _output(name: str, table: Table, surface: Map, nominal: float) -> Output:
     if cap <= surface.scatter:
         table.refuse(
             "max_uncertainty",
-            f"the map is nowhere surer than its scatter, {surface.scatter:g}",
+            "no target could meet it, as the map's uncertainty is never below its scatter, "
+            f"{surface.scatter:g}",
             "Raise it, or leave it out.",
         )
     return Output(

@@ -65,7 +65,7 @@ def _figures(case: Case, found: Margins) -> Iterator[str]:
     yield f"sensitivity peak: {found.peak:.2f}"
     yield f"stable with: {gain_words(found)} the gain, or {delay_words(found)} dead time{every}"
     if turning := _turning(case, 1.0):
-        yield f"the gains' determinant turns with: an error of {turning}"
+        yield f"the gains' determinant changes sign with: an error of {turning}"
     if case.loop.held:
         step, load = duration(found.setpoint_s), duration(found.load_s)
         yield f"settling time: {step} after a setpoint step, {load} after a load"
@@ -111,8 +111,8 @@ def _doubts(block: Block, case: Case, found: Margins | None) -> Iterator[str]:
     room = 1.03 if case.exact else PASSING_PEAK
     if found.peak > (room * tuned.robustness if tuned else FRAGILE):
         yield (
-            f"the loop is fragile: its sensitivity peak is {found.peak:.2f}, and it bears only "
-            f"{gain_words(found)} the gain. {_remedy(block, case)}"
+            f"the loop is fragile: its sensitivity peak is {found.peak:.2f}, and it is stable "
+            f"only with {gain_words(found)} the gain. {_remedy(block, case)}"
         )
     shares = found.noise / [item.width for item in case.inputs]
     if tuned and shares.max() > 1.5 * NOISE_AT_LIMIT * NOISE:
@@ -125,9 +125,9 @@ def _doubts(block: Block, case: Case, found: Margins | None) -> Iterator[str]:
 def _touchy(case: Case) -> Iterator[str]:
     if turning := _turning(case, TOUCHY):
         yield (
-            f"an error of {turning}, can turn the sign of the gains' determinant, and no tuning "
-            "survives that. Measure the gains that well, or give one output limits in place of "
-            "its setpoint."
+            f"an error of {turning}, can turn the sign of the gains' determinant. The controller "
+            "would then push the wrong way, whatever its tuning. Measure the gains more "
+            "accurately than that, or give one output limits in place of its setpoint."
         )
 
 

@@ -72,7 +72,7 @@ def _real(values: Any, place: Place) -> Matrix:  # noqa: ANN401
 def _ratio(above: Any, below: Any, place: Place) -> Ratio:  # noqa: ANN401
     above, below = (np.trim_zeros(np.atleast_1d(_real(x, place)), "f") for x in (above, below))
     if len(above) > len(below) or not len(below):
-        place.refuse("the model has more zeros than poles", "Add a lag for each zero too many.")
+        place.refuse("the model has more zeros than poles", "Add a lag for each extra zero.")
     if len(below) > MAX_STATES:
         place.refuse(f"the model has {len(below) - 1} poles", f"Use fewer than {MAX_STATES}.")
     return above / below[0], below / below[0]

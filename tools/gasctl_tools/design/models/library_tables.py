@@ -131,14 +131,17 @@ class _Block:
 
     def system(self, table: Table, shape: tuple[int, int]) -> System:
         if not library.is_system(model := table.value(SYSTEM)):
-            table.refuse(SYSTEM, "this is no linear model", "Give one of python-control or scipy.")
+            table.refuse(
+                SYSTEM, "this is not a linear model", "Give a model from python-control or scipy."
+            )
         system = library.read_system(model, table.place)
         if system.shape != shape:
             table.place.refuse(
                 "the model has {} outputs and {} inputs, where {} and {} are needed".format(
                     *system.shape, *shape
                 ),
-                "A block's model has its inputs, then its disturbances; a pair's has one of each.",
+                "A block's model takes the block's inputs and then its disturbances. A pair's "
+                "model has one input and one output.",
             )
         if system.period_s is None:
             table.place.refuse("the model has no sample time", f"Give it dt={self.period_s:g}.")
@@ -215,7 +218,7 @@ class _Block:
         timebases = {term.discrete for term in terms if len(term.ratio[1]) > 1}
         for unfit, remedy in (
             (self.kind == "pid", "For a pid block, give a continuous model of lags and leads."),
-            (mixed, "Give the other pairs as models of a library too."),
+            (mixed, "Give the other pairs as python-control or scipy models too."),
             (len(timebases) > 1, "Make all pairs continuous, or all discrete."),
             (
                 any(term.delay_s != delays[term.drive] for term in terms),
@@ -267,7 +270,7 @@ def _converted(table: Table, period_s: float) -> Items:
         if any(kind in owner for kind in KINDS for owner in points) and table.items.keys() & KINDS:
             table.refuse(
                 "schedule",
-                "a point cannot change a part of a library's model",
+                "a point cannot change a part of a python-control or scipy model",
                 "Give each point its whole model, and the block none.",
             )
         items["schedule"] = {**schedule.items, "points": [*map(block.converted, points)]}

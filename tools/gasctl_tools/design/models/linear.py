@@ -176,7 +176,10 @@ def assemble(
     taps = tuple(sorted(columns))
     b = np.column_stack([columns[tap] for tap in taps])
     if not np.all(np.abs(np.hstack([transition, b])) < 1e30):
-        place.refuse("the model explodes within one period", "Check its signs and time units.")
+        place.refuse(
+            "the model grows too large to compute within one period",
+            "Check its signs and time units.",
+        )
     return Model(
         transition,
         b,

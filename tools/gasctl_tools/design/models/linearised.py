@@ -109,7 +109,7 @@ def _walked(
     )
     if found is None:
         table.place.refuse(
-            f"no inputs were found with which {output} rests at {value:g}", "Check that value."
+            f"no inputs were found that hold {output} steady at {value:g}", "Check that value."
         )
     return doubles(found * sizes)
 
@@ -143,7 +143,7 @@ def _record(
     if not isinstance(recorder, Recorder):
         table.refuse(
             "file",
-            "the text holds no linear model of this plant, and reading a text runs no code",
+            "this copy of the spec has no linearised model, and gasctl runs no code for it",
             "Design the spec from its own file, with the plant file beside it.",
         )
     recorder.add(table, drives, list(block.named("outputs", MOST)), goal, widths)

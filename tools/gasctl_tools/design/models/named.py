@@ -106,7 +106,7 @@ def resting_at(
         point.number("at"),
     )
     if found is None:
-        cause = f"no inputs were found with which {output} rests there"
+        cause = f"no inputs were found that hold {output} steady at this value"
         point.refuse("at", cause, "Check the value.")
     return dict(zip(drives, found[n:].tolist(), strict=True)), found[:n].tolist()
 

@@ -89,7 +89,7 @@ def reduced(parts: Sequence[Model], place: Place) -> Model:
         if len(model.a) <= most:
             return replace(model, reduction=Reduction(states, max(error for _, error in chosen)))
     place.refuse(
-        f"the model has {states} states, and still {len(model.a)} with an error of "
-        f"{100 * tolerance:g} %, where the box takes {MOST_STATES}",
+        f"the model has {states} states, and still {len(model.a)} when reduced with an error of "
+        f"{100 * tolerance:g} %, but the box takes at most {MOST_STATES}",
         "Leave out the weakest pairs, or split the block.",
     )

@@ -80,7 +80,7 @@ def _read_path(table: Table, output: int, drive: int, period_s: float) -> Path:
     if any(not 1 / MAX_LAG_PERIODS <= lag / period_s <= MAX_LAG_PERIODS for lag in lags):
         table.refuse(
             "lag_s",
-            "a lag is out of all proportion to the period",
+            "a lag is far too short or too long for this period_s",
             "Leave out a very short one; for a very long one, use integrating = true.",
         )
     if "damping" in table and len(lags) != 1:

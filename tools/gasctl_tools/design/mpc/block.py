@@ -90,7 +90,11 @@ class MpcBlock:
         if self.schedule and "points" in tuning:
             tables = tuning.only("points").tables("points", len(self.specs))
             if len(tables) < len(self.specs):
-                tuning.refuse("points", "the schedule has more", "Give one for each, in order.")
+                tuning.refuse(
+                    "points",
+                    "the schedule has more points than this",
+                    "Give one for each, in order.",
+                )
         pairs = zip(self.specs, tables, strict=True)
         self.specs = [filled(spec, read_tuning(table, spec)) for spec, table in pairs]
 

@@ -59,7 +59,9 @@ def unroll(spec: MpcSpec, model: Prediction) -> Future:
             for _ in range(ticks):
                 state = a @ state + push
         if not np.abs(state).max() < 1e30:
-            (spec.place / "horizon").refuse("the unstable model explodes over it", "Shorten it.")
+            (spec.place / "horizon").refuse(
+                "the unstable model grows too large to compute over this horizon", "Shorten it."
+            )
         outputs.append(model.outputs @ state)
         ahead.append(model.ahead @ state)
         costs.append(np.sqrt(ticks) * model.state_cost @ state)

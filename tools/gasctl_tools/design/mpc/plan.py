@@ -48,8 +48,8 @@ def check_size(spec: MpcSpec) -> None:
     variables = spec.moves * len(spec.inputs)
     if (rows > MAX_ROWS and spec.constrained) or variables > MAX_VARIABLES:
         (spec.place / "moves").refuse(
-            f"the plan would have {variables} variables and {rows} limits, where the box takes "
-            f"{MAX_VARIABLES} and {MAX_ROWS}",
+            f"the plan would have {variables} variables and {rows} limits, but the box takes at "
+            f"most {MAX_VARIABLES} and {MAX_ROWS}",
             "Use fewer moves, or fewer and longer steps in the horizon.",
         )
 

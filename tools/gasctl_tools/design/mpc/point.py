@@ -25,7 +25,7 @@ NEARNESS = 1e-5  # of its reach: so close to a limit or setpoint, a quantity is 
 # What to tell the user when the mathematics gives up.
 NUMERICAL_FAILURES = {
     NotConvexError: (
-        "the weights leave some combination of moves undecided",
+        "some combination of moves costs nothing, so there is no single best plan",
         "Give each input a larger move_weight, or keep fewer singular_values; if the model is "
         "unstable, shorten the horizon.",
     ),
@@ -34,7 +34,7 @@ NUMERICAL_FAILURES = {
         "Check the gains, or give the outputs a range that matches them.",
     ),
     UnsolvedError: (
-        "its problems are too badly conditioned to solve",
+        "its optimisation is too badly conditioned to solve",
         "Bring the weights closer together, or shorten the horizon.",
     ),
 }

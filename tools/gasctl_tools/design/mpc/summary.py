@@ -61,7 +61,7 @@ def reduction_words(specs: Sequence[MpcSpec]) -> str:
 def _outputs(spec: MpcSpec) -> Iterator[str]:
     for output in spec.outputs:
         if sampling := output.sampling:
-            age = f", {sampling.age_s:g} s after it was drawn" if sampling.age_s else ""
+            age = f", {sampling.age_s:g} s after it was taken" if sampling.age_s else ""
             yield f"{output.name}: a sample about every {sampling.sample_s:g} s{age}"
         if not output.measured:
             yield f"{output.name}: not measured"
@@ -97,7 +97,7 @@ def describe(spec: MpcSpec, givens: LiveValues, section: Section) -> Iterator[st
         yield from _covariance(spec, covariance)
     yield from filter(None, [reduction_words([spec])])
     yield from _outputs(spec)
-    yield "weights are per squared unit, with any scale divided in"
+    yield "weights are per squared unit, already divided by scale squared"
     inputs, outputs = [*map(in_plant_units, spec.inputs)], [*map(in_plant_units, spec.outputs)]
     if curved := [x.name for x in inputs if x.curve] + [y.name for y in outputs if y.curve]:
         yield f"weights, noises and drifts are in units of the effect for {', '.join(curved)}"

@@ -76,7 +76,7 @@ def check_controllable(spec: MpcSpec) -> None:
             others = ", ".join(spec.outputs[k].name for k in held)
             (output.place / "setpoint").refuse(
                 "the inputs cannot hold this output at a setpoint"
-                + (f" independently of {others}" if held else " for good"),
+                + (f" independently of {others}" if held else " at steady state"),
                 "Check the gains, add an input, give it limits in place of a setpoint, or "
                 "give it a `priority` to accept the nearest compromise.",
             )
@@ -86,7 +86,7 @@ def check_controllable(spec: MpcSpec) -> None:
     if rank(needs) < len(needs):
         (spec.inputs[switches[0]].place / "min_flow").refuse(
             "it equals max, so this input is only on or off, and no other can hold the setpoints",
-            "Lower it, or let the PLC switch the actuator and give gasctl the share of time on.",
+            "Lower it, or let the PLC switch the actuator and let gasctl set its duty cycle.",
         )
 
 

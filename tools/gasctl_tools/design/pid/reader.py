@@ -41,7 +41,7 @@ def _input(name: str, table: Table, alone: bool) -> Input:
     if len(ends) != 2 or abs(ends[0] - ends[1]) < 1e-6 or min(ends) < 0 or max(ends) > 100:
         table.refuse(
             "split",
-            "each of several inputs needs its part of the range",
+            "with several inputs, each needs its part of the split range",
             "Write the positions, from 0 to 100, at which it is at its min and its max: [0, 50].",
         )
     if found.min == found.max:
@@ -53,7 +53,11 @@ def _model(block: Table, frame: Frame, split: bool) -> tuple[Model | None, Respo
     if "model" not in block:
         return None, {}
     if split:
-        block.refuse("model", "split range cannot be tuned from a model", "Give gain, per % of it.")
+        block.refuse(
+            "model",
+            "split range cannot be tuned from a model",
+            "Give gain yourself, in % of the split range per unit of error.",
+        )
     model = transfer.read(block.table("model"), frame)
     pairs = block.table("model").flattened(transfer.KEYS)
     return model, {
@@ -68,7 +72,9 @@ def _tuning(table: Table, response: Response | None, period_s: float) -> Tuning:
     shape = response and response.shape()
     if "gain" in table:
         if "response_s" in table:
-            table.refuse("response_s", "it has no effect beside gain", "Remove one of the two.")
+            table.refuse(
+                "response_s", "it has no effect when gain is given", "Remove one of the two."
+            )
         gain = table.number("gain")
         if abs(gain) < 1 / MAX_MAGNITUDE or (shape and gain * shape.gain < 0):
             table.refuse(
@@ -78,13 +84,18 @@ def _tuning(table: Table, response: Response | None, period_s: float) -> Tuning:
             )
         integral_s = table.number("integral_s", 0.0, low=0.0)
         if 0 < integral_s < period_s:
-            table.refuse("integral_s", "it is shorter than the period", "Lengthen it; 0 is none.")
+            table.refuse(
+                "integral_s",
+                "it is shorter than the period",
+                "Lengthen it, or write 0 for no integral action.",
+            )
         return Tuning(gain, integral_s, table.number("derivative_s", 0.0, low=0.0))
     if not (response and shape) or "integral_s" in table or "derivative_s" in table:
         table.refuse(
             "gain",
             "this key is missing",
-            "Add it; or give no tuning, and a model in which the input has a lasting effect.",
+            "Add it. Or leave out integral_s and derivative_s too, and give a model in which the "
+            "input has a lasting effect.",
         )
     wanted_s = table.positive("response_s") if "response_s" in table else None
     return propose(response, shape, wanted_s) or table.refuse(
@@ -121,7 +132,11 @@ def _disturbance(
     if push and "gain" not in table:
         pushed, pulled = push.shape(), pull and pull.shape()
         if not (pushed and pulled) or math.isinf(pushed.lag_s) != math.isinf(pulled.lag_s):
-            table.refuse("gain", "the model gives no lasting feedforward", "Add it; 0 is none.")
+            table.refuse(
+                "gain",
+                "no steady feedforward gain follows from the model",
+                "Add it, or write 0 for no feedforward.",
+            )
         gain = -pushed.gain / pulled.gain
         # What the disturbance is late by slows the feedforward down.
         lag_s = max(pushed.delay_s - pulled.delay_s, 0.0)
@@ -169,7 +184,9 @@ def _main(outputs: Sequence[Output], ratio: Ratio | None) -> Output | None:
         )
     for output in outputs:
         if not (output.limited or output in held):
-            output.place.refuse("nothing is asked of it", "Give it a setpoint, a min or a max.")
+            output.place.refuse(
+                "this output has no setpoint or limit", "Give it a setpoint, a min or a max."
+            )
     return held[0] if held else None
 
 

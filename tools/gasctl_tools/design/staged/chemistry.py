@@ -147,8 +147,9 @@ def _reaction(name: str, table: Table, known: Mapping[str, Species]) -> Reaction
     if reversible and not (simple and sum(yields.values()) == 0):
         table.refuse(
             "reversible",
-            "that needs built-in gases, one mol of each, and as many on both sides",
-            "Write the way back as a reaction of its own.",
+            "a reversible reaction needs built-in gases, one mol of each, and as many on both "
+            "sides",
+            "Write the reverse as a reaction of its own.",
         )
     energy = table.number("energy_kj_per_mol", low=0, high=1000)
     limit = table.positive("limit", math.inf)

@@ -55,9 +55,11 @@ def _in_the_bed(name: str, table: Table, species: Sequence[Species], length_m: f
     if table.flag("dry", False) and mix is None:
         mixes = {g.name: ([float(g is o) for o in gases], dry) for g in gases if not g.condenses}
         if (mix := (mixes | {FLOW: (dry, nothing)}).get(of)) is None:
-            table.refuse("dry", f"'{of}' is no part of the dry gas", "Remove this key.")
+            table.refuse("dry", f"'{of}' is not part of the dry gas", "Remove this key.")
     if mix is not None and not any(mix[0]):
-        table.refuse("of", "no gas of this block counts towards that", "Check the species.")
+        table.refuse(
+            "of", "no gas of this block contributes to this estimate", "Check the species."
+        )
     at_m, (unit, scale) = table.number("at_m", length_m, 0, length_m), units[of]
     label = table.text("label", "")
     return Estimate(name, table.place, unit, label, 0.0, UNBOUNDED, of, at_m, scale, mix)
@@ -82,8 +84,8 @@ def _in_a_feed(
     if not 0 <= low <= usual <= high <= LARGEST_SHARE or high - low < 1e-3:
         table.refuse(
             "range",
-            f"it must lie within 0 to {LARGEST_SHARE:g} %, and take in the {usual:.4g} % "
-            f"that the species of {feed.name} give",
+            f"it must lie within 0 to {LARGEST_SHARE:g} %, and include the {usual:.4g} % that the "
+            f"species of {feed.name} give",
             "Check the two.",
         )
     swapped = {n: -x * whole / others / 100 for n, x in rest.items()}

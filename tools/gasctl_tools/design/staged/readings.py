@@ -59,7 +59,9 @@ def _sensor(name: str, table: Table, length_m: float) -> Sensor:
     table.choice("unit", ("°C",), "°C")
     found = variable(name, table, table.number("nominal", None, *CELSIUS), CELSIUS)
     if found.range[0] < CELSIUS[0] or found.range[1] > CELSIUS[1]:
-        table.refuse("range", "the model does not reach so far", "Stay within -50 to 2500 °C.")
+        table.refuse(
+            "range", "the model does not cover such temperatures", "Stay within -50 to 2500 °C."
+        )
     _within_range(found, table)
     at_m = table.number("at_m", low=0, high=length_m) if "at_m" in table else None
     return Sensor(

@@ -44,7 +44,7 @@ class Rehearsal:
         temps = self.temperatures - ZERO_CELSIUS
         if temps.min() < -70 or temps.max() > 2700:
             self.spec.place.refuse(
-                f"at the nominal feeds, a model of {self.stages} stages leaves -70 to 2700 °C",
+                f"at the nominal feeds, {self.stages} stages go outside -70 to 2700 °C",
                 "Check the enthalpies, the feeds and their units.",
             )
         self.spec.place.refuse(

@@ -100,8 +100,8 @@ def share_arrays(spec: StagedSpec, share: FeedShare, stages: int) -> Arrays:
     error = max(float(slopes @ precision @ slopes), 1e-12) ** -0.5
     if error > LARGEST_ERROR * width:
         share.place.refuse(
-            f"at the nominal feeds, the temperatures tell this share only to within {error:.3g} "
-            "points, which is over a quarter of its range",
+            "at the nominal feeds, the temperatures determine this share only to within "
+            f"{error:.3g} percentage points, which is over a quarter of its range",
             "Add a sensor where the share changes the temperature, or use more stages.",
         )
     gain = min(PACE * spec.speed / spec.settling_s * spec.period_s, 0.1)

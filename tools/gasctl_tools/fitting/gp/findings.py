@@ -55,7 +55,7 @@ def summary(found: Mapped) -> dict[str, str]:
         "Uncertainty": f"{'plausible' if is_honest(found) else 'too small'}: with each fifth of "
         f"the log left out, {found.parts_out.inside} of {count} points are within the 95 % band",
         "Simulation": "from the inputs alone, an error of "
-        f"{figure(math.hypot(found.simulation.error, found.noise), 3)}{unit} with the noise",
+        f"{figure(math.hypot(found.simulation.error, found.noise), 3)}{unit}, noise included",
     }
 
 
@@ -65,11 +65,11 @@ def _moved_together(found: Mapped, total: ConstantSum) -> str:
         f"{'+' if term > 0 else '-'} {f'{figure(abs(term))} ' * bool(abs(term) != 1)}{name}"
         for name, term in terms
     )
-    kept = " A limit in the spec keeps it there." * bool(total.terms[: found.inputs].any())
+    kept = " A limit in the spec keeps that sum there." * bool(total.terms[: found.inputs].any())
     return (
-        f"{' and '.join(name for name, _ in terms)} moved together: {formula[2:]} stayed between "
-        f"{figure(total.low)} and {figure(total.high)}, so the map knows nothing of other values."
-        f"{kept} To free them, log a test that moves each by itself."
+        f"{' and '.join(name for name, _ in terms)} moved together: {formula[2:]} stayed "
+        f"between {figure(total.low)} and {figure(total.high)}, so the map knows nothing of other "
+        f"values.{kept} To let them move independently, log a test that moves each by itself."
     )
 
 
@@ -91,7 +91,8 @@ def _coverage(found: Mapped) -> Iterator[str]:
         elif levels[k + 1] - levels[k] > WIDE_GAP * span:
             yield (
                 f"{drive.name} never rested between {figure(levels[k])} and "
-                f"{figure(levels[k + 1])}, so the map cannot see a bend there. Hold it in between."
+                f"{figure(levels[k + 1])}, so the map cannot show a bend there. Log a test that "
+                "holds it in between."
             )
 
 
@@ -110,9 +111,10 @@ def _fit(found: Mapped) -> Iterator[str]:
             )
     if not is_honest(found):
         yield (
-            f"The map is too sure of itself: only {found.parts_out.inside} of {len(found.periods)} "
-            "points fall in the 95 % band when their part of the log is left out. Log more "
-            "settings, or if the plant changed during the log, use --from."
+            f"The map is too sure of itself: only {found.parts_out.inside} of "
+            f"{len(found.periods)} points fall in the 95 % band when their part of the log is "
+            "left out. Log more steady periods, or if the plant changed during the log, use "
+            "--from."
         )
     errors = found.one_out.values - found.one_out.predicted
     persistence = errors[1:] @ errors[:-1] / (errors @ errors)
@@ -142,7 +144,7 @@ def _fit(found: Mapped) -> Iterator[str]:
 def _dynamics(found: Mapped) -> Iterator[str]:
     dynamics, name = found.dynamics, found.output.name
     if dynamics.total_s < found.log.period_s:
-        yield f"{name} answers within one sample, so its lag is a guess. Log faster to see it."
+        yield f"{name} responds within one sample, so its lag is a guess. Log faster to see it."
     elif dynamics.delay_s > max(dynamics.lag_s / 2, found.log.period_s):
         yield (
             f"{name} has a dead time of {figure(dynamics.delay_s, 3)} s. A gp block has none, so "

@@ -49,13 +49,13 @@ def check_periods(log: Log, search: Search, dynamics: Dynamics) -> None:
         worst = int(search.unrest.argmax())
         cause = (
             f"it has {found} steady period{'s' * (found != 1)}, and this map needs {needed}. "
-            f"{log.outputs[0].name} seems to answer in {figure(dynamics.total_s, 3)} s, and in "
+            f"{log.outputs[0].name} seems to respond in {figure(dynamics.total_s, 3)} s, and in "
             f"{100 * search.unrest[worst]:.0f} % of the log it had not caught up with "
             f"{log.inputs[worst].name}"
         )
         log.place.refuse(
             ". ".join([cause, *(note.rstrip(".") for note in search.notes)]),
-            f"Log a test that holds {needed} or more settings for "
+            f"Log a test that holds {needed} or more combinations of the inputs for "
             f"{figure(1.5 * search.needed_s, 2)} s each. `gasctl identify` fits a linear model, "
             "and needs no steady periods.",
         )
@@ -82,5 +82,5 @@ def check_ties(log: Log, constant_sums: Sequence[ConstantSum], inputs: int) -> N
         names = " and ".join(log.inputs[j].name for j in np.flatnonzero(tied))
         log.place.refuse(
             f"{names} moved together, so the log does not show what an input does by itself",
-            "Log a test that moves the inputs while the disturbances stay.",
+            "Log a test that moves the inputs while the disturbances are steady.",
         )

@@ -70,7 +70,7 @@ def _along(found: Mapped, tuning: Tuning, j: int) -> Chart:
     (handles["no points"],) = axes.plot(x, mean, linestyle=":", **STYLES["true"])
     handles["95 %"] = axes.fill_between(x, *band, color=BLUE, alpha=0.2, linewidth=0)
     if (over := deviation > tuning.max_uncertainty).any():
-        handles["over the cap"] = axes.fill_between(
+        handles["over max_uncertainty"] = axes.fill_between(
             x, *band, where=over.tolist(), color=PINK, linewidth=0
         )
     (handles["points"],) = axes.plot(levels, carried, ".", color=ORANGE, markersize=4, zorder=1.5)
@@ -92,7 +92,7 @@ def _left_out(found: Mapped) -> list[Chart]:
         at, width = 1 + np.arange(len(trial.values)), BAND * trial.deviations
         band = axes.fill_between(at, -width, width, step="mid", color=BLUE, alpha=0.2, linewidth=0)
         (errors,) = axes.plot(at, trial.values - trial.predicted, ".", color=ORANGE, markersize=4)
-        drawing.add_legend(axes, {"measured less predicted": errors, "95 %": band})
+        drawing.add_legend(axes, {"measured minus predicted": errors, "95 %": band})
         charts.append(Chart(f"{name} left out", "", found.output.unit, drawing.to_svg(axes, name)))
     return charts
 

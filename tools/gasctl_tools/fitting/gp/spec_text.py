@@ -23,8 +23,8 @@ from gasctl_tools.reporting.writing import (
 
 def _drives(found: Mapped, tuning: Tuning) -> Iterator[str]:
     yield from comment(
-        "min and max are the ends of the steady periods; check them against the plant. "
-        "For gentler moves, raise filter_s or add max_step."
+        "min and max are the lowest and highest steady values in the log. Check them against the "
+        "plant. For gentler moves, raise filter_s or add max_step."
     )
     yield f"[block.{BLOCK}.inputs]"
     for j, (drive, levels) in enumerate(zip(found.log.inputs, found.map.points.T, strict=True)):
@@ -66,7 +66,7 @@ def _limits(found: Mapped) -> Iterator[str]:
     if constant_sums:
         yield from (
             "",
-            "# Each of these sums hardly changed in the log.",
+            "# These sums hardly changed in the log, so the map holds only within these limits.",
             f"[block.{BLOCK}.limits]",
         )
     names = [drive.name for drive in found.log.inputs]
@@ -91,9 +91,10 @@ def _map(found: Mapped) -> Iterator[str]:
     yield from (
         f"[block.{BLOCK}.map]",
         f"mean = {number(rounded(fitted.mean, fitted.scatter))}   # far from any point",
-        f"amplitude = {number(fitted.amplitude, 5)}   # the uncertainty there",
-        f"scatter = {number(fitted.scatter, 5)}   # of the points about the map",
-        f"lengths = {inline(lengths)}   # how far a point reaches",
+        f"amplitude = {number(fitted.amplitude, 5)}   # the uncertainty far from any point",
+        f"scatter = {number(fitted.scatter, 5)}   # the standard deviation of the points around "
+        "the map",
+        f"lengths = {inline(lengths)}   # how far each point informs the map",
         f"columns = [{columns}]",
         "points = [   # the means of each steady period, and when it was",
     )
@@ -113,8 +114,8 @@ def spec_text(found: Mapped, tuning: Tuning, warnings: Sequence[str]) -> str:
         f"[block.{BLOCK}]",
         'kind = "gp"',
         f"lag_s = {number(found.dynamics.total_s, 3)}",
-        f"distance_weight = {number(tuning.distance_weight, 3)}"
-        "   # lower it, and the inputs go further for a surer map",
+        f"distance_weight = {number(tuning.distance_weight, 3)}   # lower lets the inputs travel "
+        "further to where the map is more certain",
         "",
         *_drives(found, tuning),
         "",

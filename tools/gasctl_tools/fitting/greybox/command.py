@@ -48,7 +48,7 @@ def _check_outputs(parameters: Path, inputs: Sequence[Path], force: bool) -> tup
     if re.search("[\x7f\ud800-\udfff]", parameters.name):  # what the spec's text could not hold
         Place("-o").refuse("the name is not plain UTF-8 text", "Choose another name.")
     spec, report = parameters.with_stem(f"{parameters.stem}-spec"), parameters.with_suffix(".html")
-    sources = dict.fromkeys(inputs, "-o would write over an input")
+    sources = dict.fromkeys(inputs, "-o would write over a file that this command reads")
     check_targets([parameters, spec, report], sources, "calibrate", force)
     return spec, report
 

@@ -41,12 +41,19 @@ def interval(fit: Calibration, name: str) -> str:
 
 def circulation_verdict(fit: Calibration) -> str:
     if not fit.contest:
-        return "The circulation was given, at least in part, so no network was trained."
+        return (
+            "--known gives some or all of the circulation's parameters, so no neural network was "
+            "trained."
+        )
     plane, network = fit.contest["plane"].rms, fit.contest["network"].rms
     return (
-        f"On held-out data the circulation's RMS error is {network:.3f} mbar with the network and "
-        f"{plane:.3f} with the best plane. "
-    ) + ("The network is used." if fit.has_network else "That is no clear gain: the plane is used.")
+        f"On held-out data the circulation's RMS error is {network:.3f} mbar with the neural "
+        f"network and {plane:.3f} with the best linear model. "
+    ) + (
+        "The network is used."
+        if fit.has_network
+        else "The network is not clearly better, so the linear model is used."
+    )
 
 
 def poorly_explained(fit: Calibration) -> list[str]:
@@ -70,8 +77,8 @@ def _poor_fits(fit: Calibration) -> Iterator[str]:
         if abs(offset) > LARGE_OFFSET[name]:
             side = "above" if offset > 0 else "below"
             yield (
-                f"{name} reads {abs(offset):.3g} {UNITS[name]} {side} its balance. "
-                "Check the air and oil meters, the fuel and char_fraction."
+                f"{name} reads {abs(offset):.3g} {UNITS[name]} {side} what the mass balance "
+                "gives. Check the air and oil meters, the fuel and char_fraction."
             )
 
 
@@ -105,8 +112,8 @@ def warnings_of(fit: Calibration) -> Iterator[str]:
     if untold := [name for name in FITTED if mark(fit, name) == PRIOR_MARK]:
         often = ", and log every few seconds" * (fit.history.sampled_s > STEP_S[1])
         yield (
-            f"Left at the pilot plant's value, since this log cannot tell: {', '.join(untold)}. "
-            f"Step each input on its own, further and for longer{often}."
+            "Left at the pilot plant's value, since this log does not determine them: "
+            f"{', '.join(untold)}. Step each input on its own, further and for longer{often}."
         )
     yield from _noisy_inputs(fit.history)
     yield from _poor_fits(fit)
@@ -114,9 +121,12 @@ def warnings_of(fit: Calibration) -> Iterator[str]:
         low, high = allowed(name)
         for end in (low, high) if mark(fit, name) == FITTED_MARK else ():
             if abs(fit.parameters[name] - end) <= 1e-3 * abs(end) + 1e-6 * (high - low):
-                yield f"{name} is at {end:g}, the end of its range. The model may not suit."
+                yield (
+                    f"{name} is at {end:g}, the end of its range. The model may not suit this "
+                    "plant."
+                )
     vague = [n for n, gain in fit.gains.items() if gain.half_width > PLANE[f"circulation_{n}"][1]]
     if vague and fit.has_network:
         yield f"The circulation's local gain from {', '.join(vague)} is uncertain."
     if not fit.points.temps.size:
-        yield "The log has no steady point, so the heat losses rest on its transients alone."
+        yield "The log has no steady point, so the heat losses are fitted to its transients alone."

@@ -16,7 +16,7 @@ _HEAD = """# Parameters of a dual fluidized bed, from `gasctl calibrate`.
 # For control, start from the spec beside it, whose ratio, limits and air staging match.
 #   fitted: from the log, with its 95 % interval
 #   given:  from the file of --known
-#   prior:  the pilot plant's value, which the log does not tell
+#   prior:  the pilot plant's value, which the log does not determine
 """
 
 
@@ -43,10 +43,10 @@ def parameter_text(fit: Calibration) -> str:
     sections = {
         "Heat losses at 782.97 and 932.44 °C, and the heat that the bed carries.": STEADY,
         "Heat capacities and wall couplings. The walls' temperatures are not measured.": STORAGE,
-        "The measured product gas over that of the mass balance, at 782.97 °C.": FACTOR,
+        "The measured product gas divided by that of the mass balance, at 782.97 °C.": FACTOR,
         "Time constants.": LAGS,
         f"{findings.circulation_verdict(fit)} The log covers {_covered(fit)}.": [*PLANE, *used],
-        "Never fitted. The values above hold together with these.": [
+        "These are never fitted. The values above are valid only together with them.": [
             name for name in fit.parameters if name not in (*FITTED, *neurons)
         ],
     }

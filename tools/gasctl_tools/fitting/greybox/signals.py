@@ -79,7 +79,9 @@ def _check_options(headings: Mapping[str, str], constants: Values) -> None:
     for flag, names, known in (("--signal", headings, UNITS), ("--constant", constants, DRIVES)):
         for name in names:
             if name not in known:
-                Place(flag).refuse(f"'{name}' is no signal that it takes", nearest(name, known))
+                Place(flag).refuse(
+                    f"'{name}' is not a signal that this option takes", nearest(name, known)
+                )
     given = Table(constants, Place("--constant"))
     for name in constants:
         given.number(name, None, 0, _MOST[UNITS[name]])

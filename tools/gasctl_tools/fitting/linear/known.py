@@ -41,14 +41,14 @@ class Known:
         if word == "max-delay" and value.replace(".", "", 1).isdecimal():
             return replace(self, longest_delay_s=float(value))
         if fact not in (*SIGNS, *FORMS):
-            PLACE.refuse(f"'{fact}' is not a fact of a pair", nearest(fact, FACTS))
+            PLACE.refuse(f"'{fact}' is not a fact that --pair knows", nearest(fact, FACTS))
         new = replace(self, sign=SIGNS[fact]) if fact in SIGNS else replace(self, form=fact)
         if (
             self.sign not in (0, new.sign)
             or self.form not in ("", new.form)
             or (new.sign and new.form == "none")
         ):
-            PLACE.refuse(f"'{fact}' goes against another fact", "Give one sign and one form.")
+            PLACE.refuse(f"'{fact}' contradicts another fact", "Give one sign and one form.")
         return new
 
 

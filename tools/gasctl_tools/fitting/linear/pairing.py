@@ -45,11 +45,11 @@ def flaw(fit: OutputFit, inputs: Sequence[Column]) -> str:
     if not any(u.name in fit.pairs for u in inputs):
         return "no input has a significant effect on it"
     if fit.unfounded:
-        return "its model scores poorly, and rests on an input that hardly moved"
+        return "its model scores poorly, and depends on an input that hardly moved"
     if not fit.usable:
         return "its model explains nothing of the held-out data"
     if not _can_hold([fit], inputs):
-        return "the log does not show for certain which way the inputs move it for good"
+        return "the log does not show for certain which way the inputs move it at steady state"
     return ""
 
 
@@ -57,7 +57,7 @@ def _conflict(fit: OutputFit, held: Mapping[str, OutputFit], inputs: Sequence[Co
     if len(held) == len(inputs):
         return f"the inputs are all needed for {', '.join(held)}"
     if not _can_hold([*held.values(), fit], inputs):
-        return f"the inputs move it too much like {', '.join(held)}"
+        return f"the inputs cannot move it independently of {', '.join(held)}"
     return ""
 
 
@@ -74,7 +74,7 @@ def pair(
         if reason := flaw(fits[name], inputs) or _conflict(fits[name], held, inputs):
             unheld[name] = reason
         elif name in restless:
-            unheld[name] = "with it, the simulated loop was restless under noise or model error"
+            unheld[name] = "with one, the loop would be too sensitive to errors in the model"
         else:
             held[name] = fits[name]
     if not held:

@@ -42,5 +42,6 @@ def held_out(fit: OutputFit) -> str:
     if fit.held_out_parts == 3:
         return "each third of the log in turn"
     return (
-        f"every third of {fit.held_out_parts} parts in turn, as no two thirds show every response"
+        f"every third one of {fit.held_out_parts} parts in turn, as two thirds of the log would "
+        "miss a response"
     )

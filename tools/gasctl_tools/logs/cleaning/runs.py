@@ -31,7 +31,7 @@ def _ordered(table: Table, notes: Notes) -> Timeline:
         inputs, outputs = ([s.values for s in side] for side in (table.inputs, table.outputs))
         return in_order(line, inputs, outputs, notes)
     restarts = line.steps() <= 0
-    line.tell("Started anew at {} at which another run begins", restarts, notes)
+    line.tell("Restarted the model at {} at which another run begins", restarts, notes)
     return line.broken(restarts)
 
 
@@ -81,7 +81,7 @@ def _cut(line: Timeline, table: Table, longest_s: float, notes: Notes) -> Timeli
             "Took the plant as steady before {}, as values are stored on change", silent, notes
         )
         gaps &= ~silent
-    line.tell("Started anew after the long gap before {}", gaps, notes)
+    line.tell("Restarted the model after the long gap before {}", gaps, notes)
     line = line.broken(gaps)
     unknown = np.zeros(len(line.rows), bool)
     for series in table.inputs:
@@ -96,10 +96,10 @@ def _cut(line: Timeline, table: Table, longest_s: float, notes: Notes) -> Timeli
         unknown |= rows
     line = line.broken(np.roll(unknown, 1))[~unknown]
     few = np.bincount(line.runs)[line.runs] < FEWEST_ROWS
-    line = line.without(few, "between breaks that are too close", notes)
+    line = line.without(few, "in stretches that are too short to fit", notes)
     if not (line.steps() > 0).any():
         notes.place.refuse(
-            "no stretch of rows has a running time and all the inputs",
+            "in no stretch of rows does the time advance while all inputs have values",
             "Choose other inputs, or check --time.",
         )
     return line.broken(line.starts())
@@ -122,7 +122,7 @@ def timeline_of(table: Table, notes: Notes) -> Timeline:
     line = _ordered(table, notes)
     _check_changes(line, table, notes)
     if not (line.steps() > 0).any():
-        notes.place.refuse("the time never runs on", "Check --time.")
+        notes.place.refuse("the time never advances", "Check --time.")
     return line
 
 

@@ -163,7 +163,10 @@ def find_layout(
     if header:
         at = next((i for i, (line, _) in enumerate(head) if line == header), -1)
         if at < 0:
-            notes.place.refuse(f"no row near the start is in line {header}", "Correct --header.")
+            notes.place.refuse(
+                f"line {header} is empty, or too far from the start to hold the headings",
+                "Correct --header.",
+            )
     start, units = at + 1, list[str]()
     for index in range(at + 1, len(rows)):
         cells = rows[index]

@@ -133,13 +133,14 @@ class Numbers:
                 continue
             if not proven and len(decimal) != 1:
                 notes.at(line).refuse(
-                    f"the mark in '{cell}' of {self.heading} may set off decimals or thousands",
+                    f"the mark in '{cell}' of {self.heading} may be a decimal mark or a thousands "
+                    "separator",
                     "Give --decimal point or --decimal comma.",
                 )
             if mark not in decimal:
                 rows = flags & _DOUBT[mark] > 0
                 values[rows] = np.round(values[rows] * 1000)
-                notes.add(f"In {self.heading}, read the mark in '{cell}' as one of thousands.")
+                notes.add(f"In {self.heading}, read the mark in '{cell}' as a thousands separator.")
         if len(self.proven) > 1:
             notes.add(f"{self.heading} has both decimal points and decimal commas.")
         self._settle_words(values, flags, notes)

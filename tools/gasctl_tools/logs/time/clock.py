@@ -91,7 +91,7 @@ def _from_numbers(values: Matrix, heading: Heading, options: LogOptions, notes: 
     if not unit:
         if heading.unit and not re.search("(?i)utc|unix|epoch", heading.unit):
             notes.place.refuse(
-                f"the unit '{heading.unit}' of {heading} is not known as one of time",
+                f"the unit '{heading.unit}' of {heading} is not a known unit of time",
                 "Give --time-unit.",
             )
         unit, what = "s", "seconds"
@@ -129,7 +129,7 @@ def _unwrapped(clock_s: Matrix, notes: Notes) -> Matrix:
     passes = forward * steps < -(DAY / 2 if turn == DAY else max(turn - near, turn / 2))
     if top <= DAY and passes.any():
         clock_s[rows[1:]] += forward * turn * np.cumsum(passes)
-        what = "midnight" if turn == DAY else "the end of its dial"
+        what = "midnight" if turn == DAY else "its highest value"
         notes.add(f"Took the clock as passing {what} {count(int(passes.sum()), 'time')}.")
     return clock_s
 
@@ -199,7 +199,10 @@ def _without_daylight_saving(local: Matrix, notes: Notes) -> Times:
         on_the_hour = clock_s % HOUR <= 3 * step and clock_s < 5 * HOUR
         if day.weekday() == 6 and day.month in (3, 4, 9, 10, 11) and on_the_hour:
             shifts[at + 1] = -math.copysign(HOUR, jumps[at])
-            notes.add(f"Closed the clock's jump of an hour on {day}, as one of daylight saving.")
+            notes.add(
+                f"Removed the clock's jump of an hour on {day}, as a change of daylight saving "
+                "time."
+            )
     running = local.copy()
     running[rows] += np.cumsum(shifts)
     return Times(running, local)

@@ -87,7 +87,7 @@ def _untangled(line: Timeline, columns: list[Matrix], notes: Notes) -> Timeline:
     # Two runs from the same rest have equal rows too, but not only such.
     if back.mean() < 0.1 and crowded - copies.sum() > back.sum():
         restarts = steps < -3 * step
-        line.tell("Started anew at {} at which the time jumps back", restarts, notes)
+        line.tell("Restarted the model at {} at which the time jumps back", restarts, notes)
         line = line.broken(restarts)
     line.tell("Sorted the log by time, which ran backwards at {}", line.steps() < 0, notes)
     return line.sorted()
@@ -111,7 +111,7 @@ def in_order(line: Timeline, inputs: list[Matrix], outputs: list[Matrix], notes:
     columns = [*inputs, *outputs]
     steps = line.steps()
     if falls(steps):
-        notes.add("Turned the log round, since its newest row comes first.")
+        notes.add("Reversed the log, since its newest row comes first.")
         line = line[np.arange(len(steps))[::-1]]
     line = _untangled(line, columns, notes)
     shared = line.steps() == 0
@@ -122,7 +122,7 @@ def in_order(line: Timeline, inputs: list[Matrix], outputs: list[Matrix], notes:
         and fresh.sum() > shared.sum() / 20
     ):
         return _spread(line, notes)
-    line = line.without(_repeats(line, columns), "with the time and the values of another", notes)
+    line = line.without(_repeats(line, columns), "with the same time and values as another", notes)
     what = "Took the last inputs and the mean outputs at {} with the time of the row before"
     line.tell(what, line.steps() == 0, notes)
     return line

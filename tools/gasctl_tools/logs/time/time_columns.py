@@ -125,13 +125,13 @@ def time_columns(
     if options.period_s and by_row:
         if found:
             notes.add(
-                f"Took the rows as {options.period_s:g} s apart, whatever {listed} says; "
-                "add --time to go by it."
+                f"Took the rows as {options.period_s:g} s apart, whatever {listed} says; add "
+                "--time to use that column."
             )
         return []
     if len(found) != 1:
         notes.place.refuse(
-            f"the time may be in {listed}" if found else "no column is plainly the time",
+            f"the time may be in {listed}" if found else "no column is clearly the time",
             "Name it with --time, or give the seconds between rows with --period.",
         )
     notes.add(f"Took the time from {listed}.")

@@ -71,8 +71,8 @@ def _covariance(table: Table, output: Output, spec: MpcSpec) -> Covariance:
         table.refuse(
             "offset_at",
             f"it needs {len(names)} values, and has {len(origin)}",
-            f"List the values of {', '.join(names)} at which the offset counts: "
-            "zeros for the constant of a regression.",
+            f"List the values of {', '.join(names)} at which the offset was estimated. For the "
+            "constant of a regression, write zeros.",
         )
     own = _root(table, ["the offset", *names])
     root = np.zeros((len(own), 1 + len(drives)))

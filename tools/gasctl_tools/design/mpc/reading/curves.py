@@ -61,7 +61,7 @@ def read_curve(name: str, table: Table, moved: bool) -> Curve:
     step, unit = table.positive("max_step", math.inf), table.text("unit", "")
     curve = Curve((*xs.tolist(),), (*(sign * effects).tolist(),), sign, unit, step, (*stated,))
     if "min_flow" in table and curve(0.0) != 0:
-        table.refuse("curve", "with min_flow, 0 must have no effect", "Start it with [0, 0].")
+        table.refuse("curve", "with min_flow, the effect at 0 must be 0", "Start it with [0, 0].")
     return curve
 
 
@@ -90,8 +90,10 @@ def in_effects(block: Table) -> tuple[Table, dict[str, Curve]]:
             for key in {"plant", "covariance"}.intersection(block):
                 table.refuse(
                     "curve",
-                    f"the block's {key} is in the plant's units, and not in those of an effect",
-                    f"Remove the curve or the {key}. A schedule can follow a curved plant too.",
+                    f"a block with a {key} cannot have curves, as that is in the plant's units "
+                    "and not in those of the curve's effect",
+                    f"Remove the curve or the {key}. For a nonlinear plant, you can use a "
+                    "schedule instead.",
                 )
         own = {name: read_curve(name, table, group == "inputs") for name, table in tables.items()}
         restated = {name: _restated(tables[name], curve) for name, curve in own.items()}

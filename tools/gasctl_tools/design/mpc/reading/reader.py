@@ -242,12 +242,13 @@ def _bias_feedback(block: Table, process: Process, variables: list[Table], versi
     if model.bd is not None or np.abs(np.linalg.eigvals(model.a)).max() > 1 - 1e-9:
         block.refuse(
             "feedback",
-            "a bias can only correct a model that settles, and that has no disturbances of its own",
+            "bias feedback needs a model that settles, and that has no Bd or other disturbance "
+            "model of its own",
             'Use "kalman".',
         )
     for table in variables:
         for key in {"noise", "drift"}.intersection(table):
-            table.refuse(key, "bias feedback has no use for it", 'Set feedback = "kalman".')
+            table.refuse(key, "bias feedback does not use this key", 'Set feedback = "kalman".')
     return True
 
 

@@ -21,14 +21,15 @@ def is_measured(table: Table) -> bool:
 def read_sampling(table: Table, period_s: float) -> Sampling | None:
     if "sample_s" not in table:
         if "age_s" in table:
-            table.refuse("age_s", "this output is no analyser", "Add its sample_s.")
+            table.refuse("age_s", "this output is not an analyser", "Add its sample_s.")
         return None
     sample_s = table.positive("sample_s")
     if not period_s <= sample_s <= MAX_INTERVAL * period_s:
         table.refuse(
             "sample_s",
             f"{sample_s:g} s is not from 1 to {MAX_INTERVAL} periods",
-            "Leave it out for a sensor that is new in every period, or use a longer period_s.",
+            "Leave it out for a sensor that gives a new value in every period, or use a longer "
+            "period_s.",
         )
     interval = round(sample_s / period_s)
     if "age_s" not in table:

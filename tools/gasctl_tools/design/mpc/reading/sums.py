@@ -24,7 +24,9 @@ def _terms(table: Table, key: str, variables: Sequence[Variable], outputs: bool)
         curve = item.curve if isinstance(item, Input | Output) else None
         name = item.name + ".effect" * bool(curve)
         if curve and item.name in terms:
-            terms.refuse(item.name, "it has a curve, so only its effect adds up", f"Write {name}.")
+            terms.refuse(
+                item.name, "it has a curve, so a sum must use its effect", f"Write {name}."
+            )
         known += [name] * (outputs or not isinstance(item, Output))
         factors.append(terms.number(name, 0.0) * (curve.sign if curve else 1.0))
     terms.only(*known)

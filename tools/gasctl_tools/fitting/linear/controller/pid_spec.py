@@ -66,9 +66,9 @@ def _block(
 def _text(found: Identified, mpc: MpcSpec, loops: Loops) -> str:
     remark = (
         f"PI loops for the model identified from {found.log.file_name}, paired by the relative "
-        "gain array. Without gain and integral_s, a loop is tuned from its model alone, with no "
-        "regard to noise or to the other loops. A setpoint outside range is refused: narrow it "
-        "to catch an operator's slip."
+        "gain array. If you remove its gain and integral_s, a loop is tuned from its model alone, "
+        "with no regard to noise or to the other loops. A setpoint outside range is refused: "
+        "narrow it to catch an operator's slip."
     )
     lines = (line for loop, tuning in loops.items() for line in _block(found, mpc, *loop, tuning))
     return whole_spec("identify", [remark], mpc.period_s, lines)

@@ -77,7 +77,7 @@ def _model_lines(found: Identified, point: OperatingPoint) -> Iterator[str]:
             yield f"# Its paths are the modes of a state-space model of order {fit.order}."
         pairs = fit.pairs
         if fit.integrating and output.name in found.unheld:
-            yield "# It integrates, but has no input of its own, so a slow lag stands in."
+            yield ("# It integrates, but no input is left to hold it, so a slow lag is used.")
             pairs = {name: _leaking(pair, 2 * found.duration_s) for name, pair in pairs.items()}
         for name, pair in pairs.items():
             yield from pair_lines(f"{output.name}.{name}", pair)
@@ -115,9 +115,10 @@ def _signals(found: Identified, point: OperatingPoint, chosen: Settings) -> Iter
     yield ""
     yield from comment(
         "Each setpoint is where the output rests with the nominal inputs. Add min or max for a "
-        "soft limit. noise is the sensor's, from the log: less of it gives a faster, busier loop. "
-        "A setpoint outside range is refused: narrow it to catch an operator's slip. It also "
-        "sizes the filter, so keep every reading that the plant can give within it."
+        "soft limit. noise is the sensor's standard deviation in the log. A lower value gives a "
+        "faster loop that moves the inputs more. A setpoint outside range is refused: narrow it "
+        "to catch an operator's slip. The range also scales the filter, so keep every reading "
+        "that the plant can give within it."
     )
     yield f"[block.{BLOCK}.outputs]"
     for y in point.outputs:
@@ -160,14 +161,14 @@ def spec_text(found: Identified, point: OperatingPoint, chosen: Settings) -> str
         f"[block.{BLOCK}]",
         'kind = "mpc"',
         *comment(
-            f"The largest sensitivity peak. The model may be wrong by about "
-            f"{percent(chosen.doubt)}. 1.2 is cautious, 1.6 usual, and 2 brisk."
+            "robustness is the largest sensitivity peak: 1.2 is cautious, 1.6 usual, and 2 fast. "
+            f"This value allows for a model that may be wrong by about {percent(chosen.doubt)}."
         ),
         f"robustness = {chosen.robustness}",
         "",
         *_signals(found, point, chosen),
         "",
-        "# output.input, with 95 % intervals. A pair left out had no significant effect.",
+        "# Each output.input with a significant effect, and its gain's 95 % interval.",
         f"[block.{BLOCK}.model]",
         *_model_lines(found, point),
         *_covariance_lines(found),

@@ -30,18 +30,18 @@ PLAYS = (0.03, 0.1, 0.3)  # of an input's span
 TRIED = 3  # of the suspects, after a first look at all
 MOST_SHIFTS = 4
 BACKLASH = (
-    "{y} answers less when {u} turns round than when it goes on, as if its valve had backlash or "
-    "stuck. The fit allows for that, but a controller will hunt. Mend the valve."
+    "{y} responds less when {u} reverses than when it keeps its direction, as if its valve had "
+    "backlash or stuck. The fit allows for that, but a controller will hunt. Mend the valve."
 )
 CURVE = (
-    "The gain of {y} depends on the level of {u}: the plant is curved. Test with smaller steps "
-    "about the working point, or try `gasctl map`."
+    "The gain of {y} depends on the level of {u}: the plant is nonlinear. Test with smaller steps "
+    "around the operating point, or try `gasctl map`."
 )
 LATE = (
     "{y}.{u} has a second path after {delay_s:.4g} s. Unless the plant has a recycle, something "
     "else moved in step with {u}. If so, name it, or give this pair a max-delay with --pair."
 )
-FORM = "What the model leaves of {y} still follows {u}, so its form is not right."
+FORM = "The model's error in {y} still follows {u}, so the model's form is not right."
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ def _refuse_too_little(log: Log) -> None:
             if j not in excerpt.moving:
                 (log.place / drive.name).refuse(
                     "this input never moves, so its effect cannot be seen",
-                    "Leave it out, or log a test that steps it, from a while before the step.",
+                    "Leave it out, or log a test that steps it. Start the log well before the "
+                    "step.",
                 )
 
 
@@ -73,7 +74,7 @@ def _copies(log: Log) -> Iterator[str]:
     ):
         if _are_copies(drive, other):
             (log.place / other.name).refuse(
-                f"this column is a copy of {drive.name}, but for scale and offset",
+                f"this column is a copy of {drive.name}, apart from scale and offset",
                 "Leave one out, or log a test that moves each input by itself.",
             )
     for k, output in enumerate(log.outputs):
@@ -133,8 +134,8 @@ def check_moves(drive: Column, fits: Sequence[OutputFit]) -> Iterator[str]:
         and moves.max() > 0.2 * span
     ):
         yield (
-            f"{drive.name} moved only once. The held-out samples are of that same response, so the "
-            "score does not show that it repeats. Step it both ways to find out."
+            f"{drive.name} moved only once. The held-out score comes from that same response, so "
+            "it does not show that the response is repeatable. Step it both ways to find out."
         )
     elif any(gain.margin < SURE * abs(gain.value) for gain in gains):
         return
@@ -146,7 +147,8 @@ def check_moves(drive: Column, fits: Sequence[OutputFit]) -> Iterator[str]:
     elif high - low < 0.2 * span:
         yield (
             f"{drive.name} hardly moved for most of the log: after the first tenth, nine samples "
-            f"in ten are between {low:.4g} and {high:.4g}. Its model rests on a few moments."
+            f"in ten are between {low:.4g} and {high:.4g}. Its model is based on only a few "
+            "samples."
         )
 
 

@@ -79,13 +79,16 @@ class Judge:
         if unsure:
             what = "the sign of its gain" if gain.low * gain.high < 0 else "its gain"
             return f"{what}, which may be {gain.low:.3g} to {gain.high:.3g}"
-        return "its form: another fits as well, and answers a step quite differently" * bool(far)
+        return "its form: another fits as well, but has a quite different step response" * bool(far)
 
     def warnings(self, output: str, contradicted: Container[int]) -> Iterator[str]:
         for j, drive in enumerate(self.log.inputs):
             name, pair = f"{output}.{drive.name}", self.pairs.get(j)
             if j in contradicted:
-                yield f"The log goes against what --pair says of {name}: it fits better without."
+                yield (
+                    f"The log contradicts what --pair says of {name}: the fit is better without "
+                    "that fact."
+                )
             if pair and pair.settling_s > SHORT * self.duration_s and not self.minor[j]:
                 yield (
                     f"The log is too short for {name}: it takes {pair.settling_s:.4g} s to settle, "
@@ -93,6 +96,6 @@ class Judge:
                 )
             elif doubt := self._doubt(j):
                 yield (
-                    f"For {name}, the log does not settle {doubt}. Step {drive.name} further or "
-                    "for longer, or say what you know with --pair."
+                    f"For {name}, the log does not determine {doubt}. Step {drive.name} further "
+                    "or for longer, or say what you know with --pair."
                 )

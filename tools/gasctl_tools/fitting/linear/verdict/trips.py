@@ -79,8 +79,8 @@ def _warnings(log: Log, suspects: list[Mask], dropped: bool) -> Iterator[str]:
         )
         if dropped:
             yield (
-                f"{what}. The outputs do not answer, so that was taken for a dropout of its meter "
-                "and left out."
+                f"{what}. The outputs do not respond, so that was taken for a dropout of its "
+                "meter and left out."
             )
         elif np.abs(drive.values[far]).min() <= OFF * np.abs(drive.values).max():
             yield (
