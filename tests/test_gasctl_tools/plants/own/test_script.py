@@ -255,4 +255,6 @@ def test_an_error_in_a_repeat_is_reported_with_its_line(save, tmp_path):
     scenario["repeat"] = {"count": 2, "percent": {"area": 10}}
     _, result, _ = bench("sim", save("scenario.toml", scenario), tmp_path / "out")
     (failure,) = failures(result)
-    assert re.search(r"2 failed, first run 1: .*tank\.py: line 7: AssertionError", failure["found"])
+    assert re.search(
+        r"2 failed; the first is run 1: .*tank\.py: line 7: AssertionError", failure["found"]
+    )

@@ -141,7 +141,7 @@ def judge_reruns(reruns: Sequence[Rerun], repeat: Repeat) -> Verdict:
     found = f"{len(failed)} failed"
     if failed:
         number, first = failed[0]
-        found += f", first run {number}: {first.failure or first.failed[0]}"
+        found += f"; the first is run {number}: {first.failure or first.failed[0]}"
     expected = f"at most {repeat.may_fail} of {len(reruns)} runs fail"
     return Verdict("All holds with model errors", len(failed) <= repeat.may_fail, expected, found)
 
