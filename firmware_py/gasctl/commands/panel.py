@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     passwords.add_argument(
         "--set-view-password",
         action="store_true",
-        help="the same for a second password, which opens the page and /metrics but allows no change",
+        help="the same for a second password, which can view the page and /metrics only",
     )
 
 

@@ -46,10 +46,10 @@ export function alarmsOf(plant) {
 
 function consequence(plant, alarm, lateS) {
   if (alarm.state === "gone") return "";
-  if (alarm.priority === "critical") return "Remove the cause, then choose Auto.";
+  if (alarm.priority === "critical") return "When the cause is gone, choose Auto.";
   if (Number.isFinite(alarm.stops_in_s)) return countdown(alarm.stops_in_s - lateS);
   if (alarm.blocks_auto) return "Auto cannot start while this lasts.";
-  return plant.inAuto && alarm.blocks_auto === false ? "Control goes on." : "";
+  return plant.inAuto && alarm.blocks_auto === false ? "This does not stop control." : "";
 }
 
 function rowFor(name) {

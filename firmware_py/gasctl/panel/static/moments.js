@@ -18,6 +18,9 @@ export function countdown(leftS) {
   if (whole <= 0) return "Control stops now.";
   if (whole < 120) return `Control stops in ${whole} s.`;
   const minutes = Math.floor(whole / 60);
-  const parts = minutes < 60 ? [minutes, "min", whole % 60, "s"] : [Math.floor(minutes / 60), "h", minutes % 60, "min"];
-  return `Control stops in ${parts.slice(0, parts[2] ? 4 : 2).join(" ")}.`;
+  const [large, small] =
+    minutes < 60
+      ? [`${minutes} min`, `${whole % 60} s`]
+      : [`${Math.floor(minutes / 60)} h`, `${minutes % 60} min`];
+  return `Control stops in ${small.startsWith("0") ? large : `${large} ${small}`}.`;
 }
