@@ -31,7 +31,7 @@ def first_number(text):
 def against_pid(text):
     """The last two columns are the self-tuned MPC and the PID loops."""
     assert re.search(r"\| Self-tuned \| PID \|$", text, re.M)
-    pairs = (row(text, start)[-2:] for start in ("Error of temperature", "Travel of oil"))
+    pairs = (row(text, start)[-2:] for start in ("Integrated error of temp", "Travel of oil"))
     return [f"{float(mpc) / float(pid):.2f}" for mpc, pid in pairs]
 
 
@@ -41,7 +41,7 @@ def tuning(text):
 
 def models(text):
     logs = re.search(r"(\d+) (?:\w+ )?logs", text)[1]
-    near, far = (re.search(rf"{words} (\d+) %", text)[1] for words in ("gasctl is within", "Over"))
+    near, far = (re.search(rf"{words} (\d+) %", text)[1] for words in ("gasctl within", "Over"))
     *_, right, _, unwarned = row(text, "All")
     return [logs, right, near, unwarned, far]
 
@@ -67,9 +67,9 @@ PREAMBLE, *ITEMS = re.split(r"^- ", FIGURES, flags=re.M)
 
 @pytest.mark.parametrize("item", ITEMS, ids=lambda item: item.split("**")[1])
 def test_a_figure_is_that_of_its_source(item):
-    link = re.search(r"\]\(([^)#]+)#?([^)]*)\)", item)
+    link = re.search(r"\]\(([^)#]+)#([^)]+)\)", item)
     page = (ROOT / link[1]).read_text("utf-8")
-    expected = SOURCES[item.split("**")[1].rstrip(".")](section(page, link[2]) if link[2] else page)
+    expected = SOURCES[item.split("**")[1].rstrip(".")](section(page, link[2]))
     assert re.findall(NUMBER, item.replace(link[0], "")) == expected
 
 
