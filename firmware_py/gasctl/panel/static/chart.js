@@ -1,21 +1,38 @@
-// Draws one trend. Times are seconds of the plant from the last tick; null is a gap.
+// Draws one trend.
 //
-// A line is {style, times, values}. The style is value, estimate, setpoint, limit or future.
+// A line is {style, times, untils, values, gaps}. The style is value, estimate, setpoint, limit or
+// future. A value stands for the ticks from its time until its `until`. It is a number, or null if
+// it was bad, or [lowest, highest], with a null as a third if it was bad at times. `gaps` has the
+// indexes before which the record lacks ticks.
+//
+// The axis is {from, to, now, ticks, marks, shades}, and the same for all charts.
 
 import { shape } from "./dom.js";
-import { duration, plain } from "./numbers.js";
+import { written } from "./numbers.js";
 
-const HEIGHT = 124;
-const [LEFT, RIGHT, TOP, BOTTOM] = [52, 8, 4, 18];
-const TIME_STEPS_S = [10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200];
+export const [LEFT, RIGHT] = [56, 6];
+export const AXIS_HEIGHT = 16;
+const TOP = 2;
 const NARROWEST = 0.02; // of the values' size, so that a steady value looks steady
+const LETTER = 6.5; // about how wide one is, in pixels
 
-const known = (lines) => lines.flatMap((line) => line.values).filter((value) => value !== null);
+export const endsOf = (value) => (Array.isArray(value) ? value.slice(0, 2) : [value, value]);
+
+function extremes(lines, { from, to }) {
+  return lines.flatMap(({ times, untils, values }) => {
+    const seen = (value, i) => value !== null && untils[i] >= from && times[i] <= to;
+    return [...new Set(values.filter(seen).flatMap(endsOf))];
+  });
+}
 
 // A limit widens the range only when the values come near it.
-function rangeOf(lines) {
-  const limits = known(lines.filter((line) => line.style === "limit"));
-  const values = known(lines.filter((line) => line.style !== "limit"));
+function rangeOf(lines, axis) {
+  const [limits, values] = [true, false].map((wanted) =>
+    extremes(
+      lines.filter((line) => (line.style === "limit") === wanted),
+      axis,
+    ),
+  );
   if (!values.length) return null;
   let [low, high] = [Math.min(...values), Math.max(...values)];
   const size = Math.max(Math.abs(low), Math.abs(high));
@@ -27,62 +44,82 @@ function rangeOf(lines) {
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
-function multiples(step, low, high) {
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+// Round values, at least two, each as [value, text].
+function valueTicks([low, high], most) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / most));
+  const count = (step) => Math.floor(high / step) - Math.ceil(low / step) + 1;
+  const steps = [10, 5, 2, 1, 0.5].map((factor) => factor * power);
+  const step = steps.findLast((size) => size >= (high - low) / most && count(size) > 1) ?? steps.find((size) => count(size) > 1);
+  const [decimals, size] = [-Math.floor(Math.log10(step) + 1e-9), Math.max(-low, high)];
+  const values = Array.from({ length: count(step) }, (_, i) => (Math.ceil(low / step) + i) * step);
+  return values.map((value) => [value, written(value, decimals, size)]);
 }
 
-function valueTicks([low, high]) {
-  const power = 10 ** Math.floor(Math.log10((high - low) / 4));
-  const step = [1, 2, 2.5, 5, 10]
-    .map((factor) => factor * power)
-    .find((size) => size >= (high - low) / 4);
-  return multiples(step, low, high);
-}
-
-// Settings jump, and so are drawn as steps.
-function path({ style, times, values }, x, y) {
+// Settings jump, and so are drawn as steps. Of several ticks, both extremes are drawn.
+function path({ style, times, untils, values, gaps }, x, y) {
   const steps = style === "setpoint" || style === "limit";
+  const spot = (time, value) => `${x(time).toFixed(1)} ${y(value).toFixed(1)}`;
+  let before = null;
   const pieces = values.map((value, i) => {
+    const from = gaps.has(i) ? null : before;
+    before = null;
     if (value === null) return "";
-    const [across, up] = [x(times[i]).toFixed(1), y(value).toFixed(1)];
-    if (!i || values[i - 1] === null) return `M${across} ${up}h0`;
-    return steps ? `H${across}V${up}` : `L${across} ${up}`;
+    let [first, last] = endsOf(value);
+    if (from !== null && Math.abs(last - from) < Math.abs(first - from)) [first, last] = [last, first];
+    if (value[2] !== null) before = last;
+    const begin = `${from === null ? "M" : steps ? `H${x(times[i]).toFixed(1)}L` : "L"}${spot(times[i], first)}`;
+    return `${begin}${steps ? `V${y(last).toFixed(1)}` : ""}L${spot(untils[i], last)}`;
   });
   return shape("path", { class: style, d: pieces.join("") });
 }
 
-export function chart(lines, width, pastS, futureS) {
-  const [across, up] = [Math.max(width - LEFT - RIGHT, 1), HEIGHT - TOP - BOTTOM];
-  const range = rangeOf(lines);
-  const x = (time) => ((time + pastS) / (pastS + futureS)) * across;
+// Those that have room, the first before the later.
+function spaced(labels, x) {
+  const apart = (a, b) =>
+    Math.abs(x(a.time) - x(b.time)) > (LETTER * (a.text.length + b.text.length)) / 2 + 6;
+  const kept = [];
+  for (const label of labels) if (kept.every((other) => apart(label, other))) kept.push(label);
+  return kept;
+}
+
+const words = (text, x, y, anchor = "middle", kind = "note") =>
+  shape("text", { class: kind, x, y, "text-anchor": anchor }, text);
+
+export function chart(lines, axis, width, height, timed) {
+  const across = Math.max(width - LEFT - RIGHT, 1);
+  const up = Math.max(height - TOP - (timed ? AXIS_HEIGHT : TOP), 1);
+  const range = rangeOf(lines, axis);
+  const x = (time) => Math.min(Math.max((time - axis.from) / (axis.to - axis.from), -99), 99) * across;
   const y = (value) => Math.min(Math.max((range[1] - value) / (range[1] - range[0]), -9), 9) * up;
   const plot = shape("svg", { x: LEFT, y: TOP, width: across, height: up });
-  const labels = [];
-  plot.append(
-    shape("rect", { class: "past", width: x(0), height: up }),
-    shape("rect", { class: "ahead", x: x(0), width: across - x(0), height: up }),
-  );
-  const step = TIME_STEPS_S.find((size) => x(size) - x(0) >= 80) ?? TIME_STEPS_S.at(-1);
-  for (const time of multiples(step, -pastS, futureS)) {
-    const text = time ? `${time < 0 ? "−" : "+"}${duration(Math.abs(time))}` : "now";
-    const anchor = x(time) > across - 24 ? "end" : "middle";
-    plot.append(shape("path", { class: time ? "grid" : "now", d: `M${x(time)} 0V${up}` }));
-    labels.push(shape("text", { x: LEFT + x(time), y: HEIGHT - 4, "text-anchor": anchor }, text));
+  const [labels, notes] = [[], []];
+  plot.append(shape("rect", { class: "past", width: across, height: up }));
+  for (const { kind, from, to, text } of axis.shades) {
+    const [left, right] = [Math.max(x(from), 0), Math.min(x(to), across)];
+    if (right <= left) continue;
+    plot.append(shape("rect", { class: kind, x: left, width: Math.max(right - left, 1), height: up }));
+    const said = kind === "ahead" && lines.some((line) => line.style === "future") ? "" : text;
+    if (said && right - left > LETTER * said.length) notes.push(words(said, (left + right) / 2, 13));
   }
-  for (const value of range ? valueTicks(range) : []) {
+  const upright = (kind, time) => shape("path", { class: kind, d: `M${x(time)} 0V${up}` });
+  const inView = ({ time }) => time >= axis.from && time <= axis.to;
+  plot.append(...axis.ticks.map(({ time }) => upright("grid", time)), upright("now", axis.now));
+  for (const { time, text } of spaced(axis.marks.filter(inView), x)) {
+    plot.append(upright("mark", time));
+    if (timed) notes.push(words(text, x(time) + 3, up - 4, "start"));
+  }
+  const times = [{ time: axis.now, text: "now" }, ...axis.ticks].filter(inView);
+  for (const { time, text } of timed ? spaced(times, x) : []) {
+    const overhang = x(time) + (LETTER * text.length) / 2 - across - RIGHT;
+    if (overhang > 0 && text !== "now") continue;
+    labels.push(words(text, LEFT + x(time) - Math.max(overhang, 0), height - 3, "middle", "time"));
+  }
+  for (const [value, text] of range ? valueTicks(range, Math.min(Math.max(up / 24, 2), 7)) : []) {
     plot.append(shape("path", { class: "grid", d: `M0 ${y(value)}H${across}` }));
-    labels.push(
-      shape("text", { x: LEFT - 5, y: TOP + y(value) + 4, "text-anchor": "end" }, plain(value)),
-    );
+    labels.push(words(text, LEFT - 4, TOP + Math.min(Math.max(y(value) + 4, 7), up), "end", "scale"));
   }
   if (range) plot.append(...lines.map((line) => path(line, x, y)));
-  else
-    plot.append(
-      shape("text", { x: across / 2, y: up / 2, "text-anchor": "middle" }, "no good values"),
-    );
-  if (futureS && !lines.some((line) => line.style === "future")) {
-    plot.append(shape("text", { x: across - 5, y: 13, "text-anchor": "end" }, "no forecast"));
-  }
-  return shape("svg", { width, height: HEIGHT, role: "img" }, plot, ...labels);
+  else if (!notes.length) notes.push(words("no good values", across / 2, up / 2));
+  plot.append(...notes);
+  return shape("svg", { width, height, role: "img" }, plot, ...labels);
 }

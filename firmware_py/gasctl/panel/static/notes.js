@@ -1,9 +1,10 @@
 // Says in words what is special about a variable. Each note is [tone, text].
 
-import { duration, figure, plain, withUnit } from "./numbers.js";
+import { duration, plain, withUnit } from "./numbers.js";
 
 function causeText(plant, cause) {
   const value = plant.value(cause);
+  if (plant.hidden(cause)) return `${plant.label(cause.split(".")[0])} (an internal limit)`;
   if (value === null || plant.signals.get(cause).role !== "setting") return cause;
   return `${cause} is ${withUnit(plain(value), plant.unit(cause))}`;
 }
@@ -11,7 +12,7 @@ function causeText(plant, cause) {
 function quality(plant, name) {
   const cause = plant.alarms.get(name)?.cause ?? plant.fault(plant.actual(name));
   const estimate = plant.value(`${name}.estimate`);
-  const standIn = estimate === null ? "" : `; estimated ${figure(estimate)}`;
+  const standIn = estimate === null ? "" : `; estimated ${plant.figure(name, estimate)}`;
   if (plant.value(`${name}.maintenance`)) return ["forced", `In maintenance${standIn}`];
   if (cause === "no sample yet") return ["plain", `No sample yet${standIn}`];
   if (cause === "bad" && plant.kind(name) === "estimate") return ["alarm", "Bad: see the alarms"];
@@ -38,7 +39,7 @@ function heldBack(plant, name) {
   // Where a lower block is to blame, the target does not know it.
   const working = `${name}.working_setpoint`;
   const [target, wanted] = [`${name}.target`, plant.has(working) ? working : plant.setpoint(name)].map(
-    (signal) => figure(plant.value(signal)),
+    (signal) => plant.figure(name, plant.value(signal)),
   );
   const known =
     plant.value(`${name}.at_limit`) && plant.value(`${name}.target`) !== null && target !== wanted;
@@ -56,19 +57,19 @@ function atLimit(plant, name) {
 function sample(plant, name) {
   if (!plant.analysers.has(name) || quality(plant, name)) return;
   const [waited, estimate] = [plant.value(`${name}.waited_s`), plant.value(`${name}.estimate`)];
-  return ["plain", `Sample came ${duration(waited)} ago; estimated ${figure(estimate)}`];
+  return ["plain", `Sample came ${duration(waited)} ago; estimated ${plant.figure(name, estimate)}`];
 }
 
 function ramp(plant, name) {
   const working = plant.value(`${name}.working_setpoint`);
   if (working === null || !plant.inAuto || working === plant.value(plant.setpoint(name))) return;
-  return ["plain", `Ramping: now ${figure(working)}`];
+  return ["plain", `Ramping: now ${plant.figure(name, working)}`];
 }
 
 function price(plant, name) {
   const value = plant.value(`${name}.price`);
   if (!value || !plant.inAuto || plant.value(`${name}.manual`)) return;
-  const target = figure(plant.value(`${name}.target`), plant.scale(name));
+  const target = plant.figure(name, plant.value(`${name}.target`));
   return ["plain", `${value > 0 ? "Costs" : "Earns"}: heading for ${target}`];
 }
 

@@ -1,21 +1,35 @@
 // Writes and reads numbers. The page writes a decimal point and never groups digits.
 
-const signed = (text) => text.replace(/^-/, "−");
+// A value to so many decimals, which may be fewer than none. Numbers of about this size get a
+// power of ten if they would otherwise be mostly zeros, and all get the same one.
+export function written(value, decimals, size) {
+  const long = (decimals > 5 && size < 0.01) || (decimals < 0 && size >= 1e6);
+  const power = long ? 3 * Math.floor(Math.log10(size) / 3) : 0;
+  const digits = (value / 10 ** power).toFixed(Math.min(Math.max(decimals + power, 0), 20));
+  if (digits.length > 14) return value.toExponential(3).replace("+", "").replaceAll("-", "−");
+  const text = Number(digits) ? digits : digits.replace("-", "");
+  return (power ? `${text}e${power}` : text).replaceAll("-", "−");
+}
 
-// A measured value, to about four digits. What is tiny beside `scale` is a solver's rounding.
-export function figure(value, scale = 0) {
+// A measured value. A range is parted into 2000 to 20000 steps. Without one, a value of the usual
+// size has four digits. In a range that is far too wide for it, it still has two.
+export function figure(value, size, range) {
   if (value === null || value === undefined) return "—";
-  const size = Math.abs(value);
-  if (size <= 1e-7 * scale) return "0";
-  if (size >= 1e7 || size < 1e-2) return signed(value.toExponential(2));
-  return signed(size >= 999.95 ? value.toFixed(size < 1e4 ? 1 : 0) : value.toPrecision(4));
+  const width = range ? range[1] - range[0] : 0;
+  const decimalsOf = (steps, whole) => Math.ceil(Math.log10(steps / whole) - 1e-9);
+  const lost = size > 1e-7 * width && size < 1e-3 * width;
+  if (width > 0 && !lost)
+    return written(value, decimalsOf(2000, width), Math.max(...range.map(Math.abs)));
+  return written(value, decimalsOf(lost ? 10 : 1000, size || 1), size || 1);
 }
 
 // A setting, without trailing zeros.
 export function plain(value, digits = 6) {
   if (value === null || value === undefined) return "—";
   const short = Math.abs(value) >= 10 ** digits ? Math.round(value) : value.toPrecision(digits);
-  return signed(String(Number(short)));
+  const number = Number(short);
+  const [full, brief] = [String(number), number.toExponential().replace("+", "")];
+  return (full.length > 7 && brief.length < full.length - 1 ? brief : full).replaceAll("-", "−");
 }
 
 export const withUnit = (text, unit) => (unit ? `${text} ${unit}` : text);
@@ -35,7 +49,7 @@ export function rangeText([low, high]) {
 // Returns {value} or {problem}. A comma or a point is the decimal sign, and nothing else.
 // Where it could as well be meant to group thousands, the operator has to say.
 export function readNumber(typed, [low, high]) {
-  const text = typed.trim().replace(/^[−–]/, "-");
+  const text = typed.trim().replace(/[−–]/g, "-");
   const value = Number(text.replace(",", ".")) + 0;
   if (!/^[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?$/i.test(text) || !Number.isFinite(value)) {
     return {

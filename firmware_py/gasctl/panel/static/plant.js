@@ -1,5 +1,11 @@
 // One answer of the panel, as variables. Names may be `constructor` or the like, hence the maps.
 
+import { figure } from "./numbers.js";
+
+// The usual size of each variable. It outlasts the answers, so that the digits stay as they are.
+const sizes = new Map();
+const fits = (size, value) => Math.abs(value) < 20 * size && Math.abs(value) > size / 50;
+
 const mapOf = (table) => new Map(Object.entries(table ?? {}));
 
 export class Plant {
@@ -14,6 +20,11 @@ export class Plant {
     this.analysers = mapOf(state.status.analysers);
     this.changes = state.status.announced ?? []; // a controller may be older than its panel
     this.inAuto = state.status.mode === "auto";
+    for (const name of this.rows.keys()) {
+      const value = Math.abs(this.value(this.actual(name)));
+      // What is tiny beside the limits is a solver's rounding.
+      if (value > 1e-7 * this.scale(name) && !fits(sizes.get(name), value)) sizes.set(name, value);
+    }
   }
 
   has(name) {
@@ -44,8 +55,17 @@ export class Plant {
     return this.changes.filter((change) => change.name.split(".")[0] === name);
   }
 
+  label(name) {
+    return this.signals.get(name)?.label || name;
+  }
+
+  // Whether the spec keeps it, or the variable that it belongs to, off the page.
+  hidden(name) {
+    return Boolean(this.rows.get(name.split(".")[0])?.hidden);
+  }
+
   kind(name) {
-    return this.rows.get(name)?.kind;
+    return this.hidden(name) ? undefined : this.rows.get(name)?.kind;
   }
 
   variables(kind) {
@@ -76,6 +96,15 @@ export class Plant {
     return [actual, this.given(name, "min"), this.given(name, "max")].map((signal) =>
       this.value(signal),
     );
+  }
+
+  // Writes any value of a variable with that variable's digits.
+  figure(name, value) {
+    const limits = this.standing(name).slice(1);
+    const range = this.rows.get(name)?.range ?? (limits.includes(null) ? null : limits);
+    const usual = sizes.get(name) ?? this.scale(name);
+    const own = Math.abs(value) > 1e-7 * usual && !fits(usual, value) && !range;
+    return figure(value, own ? Math.abs(value) : usual, range);
   }
 
   scale(name) {

@@ -3,11 +3,11 @@
 import { propose } from "./dialog.js";
 import { button, byId, element, setChips, setText } from "./dom.js";
 import { notesOf } from "./notes.js";
-import { duration, figure, plain, withUnit } from "./numbers.js";
+import { duration, plain, withUnit } from "./numbers.js";
 import { numberOffer, switchOffer, withdrawOffer } from "./offers.js";
 import { isTrended, toggleTrend } from "./trends.js";
 
-const SHORT_NOTE = 34; // characters that fit beside the values
+const SHORT_NOTE = 22; // characters that fit beside the values
 
 let plant = null;
 let builtFor = "";
@@ -19,7 +19,7 @@ const cell = (name, ...children) => element("td", { class: name }, ...children);
 function reading(signal, owner, attributes = {}) {
   const node = element("span", { "data-signal": signal, ...attributes });
   refreshers.push(() =>
-    setText(node, plant.fault(signal) ? "bad" : figure(plant.value(signal), plant.scale(owner))),
+    setText(node, plant.fault(signal) ? "bad" : plant.figure(owner, plant.value(signal))),
   );
   return node;
 }
@@ -55,11 +55,11 @@ function toggle(name, text) {
 
 function title(name) {
   const { label, role } = plant.signals.get(name);
-  const about = label || (role === "demand" ? "to a lower block" : "");
+  const about = [label && name, role === "demand" && "to a lower block"].filter(Boolean).join(", ");
   const node = button(
-    { class: "name" },
+    { class: "name", title: "Show or hide its trend" },
     () => toggleTrend(name),
-    name,
+    plant.label(name),
     element("small", {}, about),
   );
   refreshers.push(() => node.setAttribute("aria-pressed", isTrended(name)));
@@ -110,6 +110,12 @@ function notes(name) {
   return node;
 }
 
+// Where the controller is steering it. Not every kind of block works that out.
+function target(name) {
+  const signal = `${name}.target`;
+  return plant.has(signal) ? reading(signal, name, { class: "fixed" }) : "";
+}
+
 function row(name) {
   const input = plant.kind(name) === "input";
   return element(
@@ -122,6 +128,7 @@ function row(name) {
       gauge(name),
     ),
     cell("unit", plant.unit(name)),
+    cell("target", target(name)),
     cell("number", ...(input ? move(name) : [given(name, plant.setpoint(name))])),
     cell("number", given(name, plant.given(name, "min"))),
     cell("number", given(name, plant.given(name, "max"))),
@@ -134,12 +141,13 @@ function table(kind, heading, value, wanted) {
   const names = plant.variables(kind);
   if (!names.length) return "";
   const limits = kind === "disturbance" ? ["", ""] : ["Min", "Max"];
-  const texts = [element("h2", {}, heading), value, "", wanted, ...limits, "", ""];
-  const classes = ["variable", "value", "unit", "number", "number", "number", "notes", "switch"];
+  const aim = names.some((name) => plant.has(`${name}.target`)) ? "Target" : "";
+  const texts = [element("h2", {}, heading), value, "", aim, wanted, ...limits, "", ""];
+  const classes = "variable value unit target number number number notes switch".split(" ");
   const heads = texts.map((text, i) => element("th", { class: classes[i] }, text));
   // Outside auto the move is only what gasctl would do.
   if (kind === "input")
-    refreshers.push(() => setText(heads[3], plant.inAuto ? wanted : "Proposed"));
+    refreshers.push(() => setText(heads[4], plant.inAuto ? wanted : "Proposed"));
   const head = element("thead", {}, element("tr", {}, ...heads));
   return element(
     "section",
@@ -149,7 +157,7 @@ function table(kind, heading, value, wanted) {
 }
 
 function others() {
-  const own = (name) => name !== "enable" && !name.endsWith(".sample");
+  const own = (name) => name !== "enable" && !name.endsWith(".sample") && !plant.hidden(name);
   const names = plant.settings().filter((name) => !placed.has(name) && own(name));
   if (!names.length) return "";
   const items = names.map((name) =>
@@ -201,8 +209,6 @@ export function showTables(now) {
       table("output", "Outputs", "Value", "Setpoint"),
       table("estimate", "Estimates", "Value", "Setpoint"),
       table("input", "Inputs", "Applied", "Move"),
-    );
-    byId("more").replaceChildren(
       announced(),
       table("limit", "Limits and ratios", "Value", "Setpoint"),
       table("disturbance", "Disturbances", "Value", ""),

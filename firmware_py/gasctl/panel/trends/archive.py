@@ -1,4 +1,4 @@
-"""Reads the recorded past of each signal, in pieces that are thinned once and then kept."""
+"""Reads the record's runs and ticks, and keeps the cells that it has made of them."""
 
 from __future__ import annotations
 
@@ -6,20 +6,24 @@ import math
 import zlib
 from array import array
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import compress, pairwise
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import compress, islice
 
 from gasctl.core.errors import InputError
 from gasctl.core.image import Section
-from gasctl.panel.trends.thinning import even, telling
-from gasctl.record.reader import Record, Stretch
+from gasctl.panel.trends.cells import Cell, joined, tick_cell
+from gasctl.record.reader import Mark, Record, Stretch
 
+MAX_RUNS = 5000
 MAX_KEPT_VALUES = 2_000_000
-MAX_PIECE_VALUES = 500_000  # before it is thinned
-VALUES_PER_PIECE = 50  # what the objects around a piece take, counted as values
-MAX_LAYOUTS = 128
+VALUES_PER_CELL = 100  # what the objects around a cell take, counted as values
+BLOCK_TICKS = 256  # are read at once. Longer cells are made of such blocks.
 GAP_PERIODS = 3.5  # without a tick
+
+
+class OutOfTimeError(Exception):
+    """The time for reading is spent. What has been read is kept for the next call."""
 
 
 @dataclass(frozen=True)
@@ -32,71 +36,62 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Consecutive ticks of one run. A bad value is NaN."""
+class Recorded:
+    """The ticks that are left of one run. Runs of one image share their layout."""
 
-    time_s: list[float]
-    values: array[float]  # column by column
-    steady: bool = True  # no gap lies between it and the piece before
+    started: float
+    digest: str
+    layout: Layout
+    signals: int
+    extras: int
+    first: Mark
+    last: Mark
 
-    def column(self, at: int) -> array[float]:
-        rows = len(self.time_s)
-        return self.values[at * rows : (at + 1) * rows]
 
-
-def _row(data: bytes, signals: int, extras: int) -> array[float]:
-    """Return the signals after a tick and its extras, or NaN for each if it is damaged."""
+def _values(data: bytes, signals: int, extras: int) -> tuple[array[float], list[int]]:
+    """Return the signals after a tick and its extras, and which are bad: all, if it is damaged."""
     table = 12 * signals
     try:
         data = zlib.decompress(data)
     except (zlib.error, TypeError):
         data = b""
     if len(data) != 2 * table + 8 * extras:
-        return array("d", [math.nan] * (signals + extras))
-    row = array("d", data[table : table + 8 * signals] + data[2 * table :])
-    if (bad := data[table + 8 * signals : 2 * table]).strip(b"\0"):
-        for at in compress(range(signals), array("i", bad)):
-            row[at] = math.nan
-    return row
+        return array("d", [math.nan] * (signals + extras)), []
+    values = array("d", data[table : table + 8 * signals] + data[2 * table :])
+    flags = data[table + 8 * signals : 2 * table]
+    return values, [*compress(range(signals), array("i", flags))] if flags.strip(b"\0") else []
 
 
-def _read(record: Record, stretch: Stretch, period_s: float, first: int, last: int) -> list[Piece]:
-    """Return the ticks from one id to another, in as many pieces as gaps divide them into."""
-    signals, extras = len(stretch.run.signals), len(stretch.run.extras)
-    width, pieces = signals + extras, []
-    ticks = record.packed_ticks(stretch.run, first - 1, last)
-    times = [time_s for time_s, _ in ticks]
-    start = int(first > stretch.first.id)  # the tick before only shows whether there is a gap
-    gaps = {k for k in range(1, len(ticks)) if times[k] - times[k - 1] > GAP_PERIODS * period_s}
-    for begin, end in pairwise(sorted({start, *gaps, len(ticks)})):
-        rows = array("d")
-        for _, data in ticks[begin:end]:
-            rows += _row(data, signals, extras)
-        values = array("d", [value for at in range(width) for value in telling(rows[at::width])])
-        pieces.append(Piece(even(times[begin:end]), values, begin not in gaps))
-    return pieces
+def ticks(record: Record, run: Recorded, first: int, last: int) -> Iterator[Cell]:
+    """Yield a cell for each tick from one id to another."""
+    before_s = -math.inf
+    for mark, data in record.packed_ticks(run.last.run, first - 1, last):
+        gap = mark.time_s - before_s > GAP_PERIODS * run.layout.period_s
+        if mark.id >= first:
+            values, bad = _values(data, run.signals, run.extras)
+            yield tick_cell(mark.time_s, float(mark.time), gap, values, bad)
+        before_s = mark.time_s
 
 
-def _size(pieces: list[Piece]) -> int:
-    return sum(len(piece.values) + VALUES_PER_PIECE for piece in pieces)
+def _size(cells: list[Cell]) -> int:
+    """A bad column takes an entry of a set, which is as much as eight values."""
+    return sum(2 * len(cell.low) + 8 * len(cell.bad) + VALUES_PER_CELL for cell in cells) + 1
 
 
 class Archive:
-    """`allowance` is how many values may still be read. Its user tops it up."""
+    """Not thread-safe."""
 
     def __init__(self) -> None:
-        self.allowance = 0
-        self._layouts: dict[tuple[object, ...], Layout] = {}
-        self._pieces: OrderedDict[tuple[float, int, int, int], list[Piece]] = OrderedDict()
+        self._runs: list[Recorded] = []
+        self._layouts: dict[tuple[str, ...], Layout] = {}
+        self._cells: OrderedDict[tuple[float, int, int, int], list[Cell]] = OrderedDict()
         self._kept = 0
 
-    def layout(self, record: Record, stretch: Stretch) -> Layout:
+    def _layout(self, record: Record, stretch: Stretch) -> Layout:
         """Without its image, the units of a run are unknown, and so it shows no signal."""
         run = stretch.run
         key = (stretch.digest, *run.extras)
         if key not in self._layouts:
-            if len(self._layouts) >= MAX_LAYOUTS:
-                self._layouts.clear()
             try:
                 image = record.image(run)
                 period_s = Section(image, "").numbers("period_s", 1)[0]
@@ -107,32 +102,56 @@ class Archive:
                 self._layouts[key] = Layout(1.0, {}, {})
         return self._layouts[key]
 
-    def pieces(
-        self, record: Record, stretch: Stretch, first: int, ticks: float
-    ) -> Iterator[Piece | None]:
-        """Yield pieces of at most so many ticks, from a run's end back to the id `first`.
+    def runs(self, record: Record) -> list[Recorded]:
+        """Return the runs, the oldest first. Those that were over at the last call are known."""
+        known = {(run.started, run.last): k for k, run in enumerate(self._runs)}
+        older, newer = [], []
+        for stretch in islice(record.stretches(), MAX_RUNS):
+            run, layout = stretch.run, self._layout(record, stretch)
+            sizes, ends = (len(run.signals), len(run.extras)), (stretch.first, stretch.last)
+            newer.append(Recorded(run.started, stretch.digest, layout, *sizes, *ends))
+            if (k := known.get((run.started, stretch.last))) is not None:
+                oldest = record.mark(0)
+                older = [run for run in self._runs[:k] if run.last.id >= oldest.id]
+                if older and older[0].first.id < oldest.id:
+                    older[0] = replace(older[0], first=oldest)
+                break
+        self._runs = (older + newer[::-1])[-MAX_RUNS:]
+        digests = {run.digest for run in self._runs}
+        self._layouts = {key: kept for key, kept in self._layouts.items() if key[0] in digests}
+        return self._runs
 
-        The last is None if the allowance did not reach.
+    def cells(
+        self, record: Record, run: Recorded, last: int, cell_s: float, spent: Callable[[], bool]
+    ) -> Iterator[Cell]:
+        """Yield cells of one to two times this length, from the id `last` back to the run's start.
+
+        They lie on a grid of ids, so they stay the same while a trend slides.
         """
-        run, period_s = stretch.run, self.layout(record, stretch).period_s
-        width = len(run.signals) + len(run.extras)
-        size = 2 ** int(math.log2(max(min(ticks, MAX_PIECE_VALUES / width), 2)))
-        last = stretch.last.id
-        while last >= first:
-            start = max(last - last % size, stretch.first.id)
-            key = (run.started, run.id, start, last)
-            if key not in self._pieces:
-                if self.allowance <= 0:
-                    yield None
-                    return
-                self.allowance -= (last - start + 1) * (width + VALUES_PER_PIECE)
-                self._keep(key, _read(record, stretch, period_s, start, last))
-            self._pieces.move_to_end(key)
-            yield from reversed(self._pieces[key])
-            last = start - 1
+        size = 2 ** math.ceil(math.log2(max(cell_s / run.layout.period_s, 1)))
+        for start in range(last - last % size, run.first.id - size, -size):
+            yield from reversed(self._block(record, run, start, size, spent))
 
-    def _keep(self, key: tuple[float, int, int, int], pieces: list[Piece]) -> None:
-        self._kept += _size(pieces)
-        while self._kept > MAX_KEPT_VALUES and self._pieces:
-            self._kept -= _size(self._pieces.popitem(last=False)[1])
-        self._pieces[key] = pieces
+    def _block(
+        self, record: Record, run: Recorded, start: int, size: int, spent: Callable[[], bool]
+    ) -> list[Cell]:
+        first, last = max(start, run.first.id), min(start + size - 1, run.last.id)
+        key = (run.started, first, last, size)
+        if key in self._cells:
+            self._cells.move_to_end(key)
+            return self._cells[key]
+        growing = last < start + size - 1 and run is self._runs[-1]
+        if size > BLOCK_TICKS:
+            starts = range(first - first % BLOCK_TICKS, last + 1, BLOCK_TICKS)
+            parts = [c for at in starts for c in self._block(record, run, at, BLOCK_TICKS, spent)]
+        elif not growing and spent():
+            raise OutOfTimeError
+        else:
+            parts = [*ticks(record, run, first, last)]
+        cells = joined(parts, size * run.layout.period_s)
+        if not growing:
+            self._kept += _size(cells)
+            while self._kept > MAX_KEPT_VALUES and self._cells:
+                self._kept -= _size(self._cells.popitem(last=False)[1])
+            self._cells[key] = cells
+        return cells

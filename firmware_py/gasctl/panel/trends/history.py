@@ -1,146 +1,59 @@
-"""Serves trends and the log of actions, from the record and the latest statuses.
-
-The axis of a trend is plant time, which each run counts by the monotonic clock. The wall clock
-only tells how long the stop between two runs was.
-"""
+"""Serves trends, their download and the log of actions, from the record and the latest ticks."""
 
 from __future__ import annotations
 
-import math
 import threading
 import time
-from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import islice
+from contextlib import ExitStack, suppress
+from datetime import tzinfo
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gasctl.core.errors import InputError
-from gasctl.panel.trends.archive import GAP_PERIODS, Archive, Layout, Piece
-from gasctl.panel.trends.tail import Sample, Tail
-from gasctl.panel.trends.thinning import KEPT, cells, even, telling
+from gasctl.panel.trends.archive import Archive, OutOfTimeError
+from gasctl.panel.trends.cells import Cell, merged, picked
+from gasctl.panel.trends.download import csv_pieces
+from gasctl.panel.trends.tail import Tail
+from gasctl.panel.trends.timeline import Run, columns_of, timeline, units_of
 from gasctl.record import schema
-from gasctl.record.reader import Mark, Record, Stretch, opened
+from gasctl.record.reader import UNREADABLE, Record, opened
 from gasctl.runtime.service.control_socket import Message
 
-MAX_SPAN_S = 24 * 3600.0
-MIN_POINTS, MAX_POINTS = 10, 2000
+POINTS = 800  # at most in a trend, and a few at its edges
 MAX_EVENTS = 1000
-MAX_RUNS = 100  # in one trend
-MAX_TICKS = 250_000  # in one trend: a day at a period of 0.35 s
-READ_VALUES = 5_000_000  # for one trend. What that leaves out, the next one adds.
-MAX_CACHED_VALUES = 300_000
+READ_S = 0.3  # for one trend. What that leaves out, the next one adds.
+MAX_CACHED_VALUES = 150_000
 FRESH_S = 2.0
-POLL_GAP_S = 3.0  # between two statuses, beyond which nothing is known of the ticks between
 DAMAGE = (InputError, TypeError)  # a damaged row may hold any type
 
 
-@dataclass(eq=False)
-class _Run:
-    """What the record and the tail know of one run. The samples come after the stretch."""
+class Window(NamedTuple):
+    """A part of the timeline. Without `end_s`, it ends at the newest tick."""
 
-    layout: Layout
-    stretch: Stretch | None
-    samples: list[Sample] = field(default_factory=list)
-    live: Layout | None = None  # of the samples
+    span_s: float
+    end_s: float | None = None
 
-    @property
-    def first(self) -> Mark | Sample:
-        return self.stretch.first if self.stretch else self.samples[0]
-
-    @property
-    def last(self) -> Mark | Sample:
-        return self.stretch.last if self.stretch and not self.samples else self.samples[-1]
+    def ends(self, runs: Sequence[Run]) -> tuple[float, float]:
+        now_s = runs[-1].shift_s + runs[-1].last.time_s if runs else 0.0
+        end_s = now_s if self.end_s is None else self.end_s
+        return end_s - self.span_s, end_s
 
 
-def _run_of(record: Record, runs: Sequence[_Run], sample: Sample, current: bool) -> _Run | None:
-    """Return the recorded run that a sample is of."""
-    recorded = [(run, run.stretch) for run in runs if run.stretch]
-    for run, stretch in reversed(recorded):
-        within = stretch.digest == sample.run.digest and sample.time_s <= stretch.last.time_s
-        if within and record.mark_at(stretch, sample.time_s).time == sample.time:
-            return run
-    # The record lacks it, so it can only go on from the run before it.
-    for run, stretch in reversed(recorded):
-        if current or stretch.last.time < sample.time:
-            fits = stretch.digest == sample.run.digest and sample.time_s > stretch.last.time_s
-            return run if fits else None
-    return None
-
-
-def _join(record: Record | None, runs: list[_Run], tail: list[list[Sample]]) -> None:
-    """Add the tail to the recorded runs. Both are the oldest first."""
-    done = 0  # the runs before this are over
-    for samples in tail:
-        live, current = samples[0].run.layout, samples is tail[-1]
-        if record and (run := _run_of(record, runs[done:], samples[0], current)):
-            run.samples, run.live = [s for s in samples if s.time_s > run.last.time_s], live
-            done = runs.index(run) + 1
-        elif current or done == len(runs):
-            runs.append(_Run(live, None, samples, live))
-            done = len(runs)
-
-
-def _stop_s(earlier: _Run, later: _Run) -> float:
-    """Return the time from the last tick of a run to the first of the next."""
-    stop_s = later.first.time - earlier.last.time
-    if stop_s < 0:  # the clock was wrong at the start, and may have been set since
-        stop_s = later.last.time - (later.last.time_s - later.first.time_s) - earlier.last.time
-    return max(stop_s, later.layout.period_s)
-
-
-def _live_pieces(run: _Run) -> Iterator[Piece]:
-    """Yield the samples, the newest first."""
-    marks = [run.stretch.last if run.stretch else run.first, *run.samples]
-    for before, sample in zip(marks[-2::-1], reversed(run.samples), strict=True):
-        missed = sample.time_s - before.time_s > GAP_PERIODS * sample.run.layout.period_s
-        steady = not (missed and abs(sample.time - before.time) > POLL_GAP_S)
-        yield Piece([sample.time_s], sample.values, steady)
-
-
-class _Series:
-    """The named signals on one axis, collected from the newest tick backwards."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self.times: list[float] = []
-        self.columns = {name: array("d") for name in names}
-        self._units: dict[str, str] = {}
-        self._steady = True
-
-    def add(self, piece: Piece, layout: Layout, shift_s: float) -> None:
-        if not piece.time_s:
+def _back_to(from_s: float, cells: Iterator[Cell]) -> Iterator[Cell]:
+    for cell in cells:
+        yield cell
+        if cell.first_s <= from_s:
             return
-        hole = [math.nan] * (not self._steady and bool(self.times))
-        self.times += [(self.times[-1] + piece.time_s[-1] + shift_s) / 2 for _ in hole]
-        self.times += [time_s + shift_s for time_s in reversed(piece.time_s)]
-        for name, column in self.columns.items():
-            column.extend(hole)
-            unit = layout.units.get(name)
-            if unit is not None and self._units.setdefault(name, unit) == unit:
-                column.extend(piece.column(layout.columns[name])[::-1])
-            else:
-                column.extend([math.nan] * len(piece.time_s))
-        self._steady = piece.steady
 
-    def interrupt(self) -> None:
-        self._steady = False
 
-    def thinned(self, span_s: float, points: int) -> Message:
-        times = self.times[::-1]
-        now_s = times[-1] if times else 0.0
-        start = bisect_left(times, now_s - span_s - 1e-6)
-        times = times[start:]
-        parts = cells(times, points)
-        signals = {}
-        for name, column in self.columns.items():
-            values = column[::-1][start:]
-            kept = (value for part in parts for value in telling(values[part]))
-            signals[name] = [value if math.isfinite(value) else None for value in kept]
-        axis = [round(time_s - now_s, 6) for part in parts for time_s in even(times[part])]
-        return {"time_s": axis, "signals": signals}
+def _point(cell: Cell, k: int) -> float | list[float | None] | None:
+    low, high = cell.low[k], cell.high[k]
+    if k in cell.bad:
+        return [low, high, None] if low <= high else None
+    return low if low == high else [low, high]
 
 
 class History:
@@ -184,64 +97,94 @@ class History:
                     ]
             return self._events[: max(limit, 0)]
 
-    def trend(self, names: Sequence[str], span_s: float, points: int = 600) -> Message:
-        """Return `time_s`, counted from the newest tick, and `signals`, with None for a hole."""
-        span_s = min(span_s, MAX_SPAN_S) if span_s > 0 else 0.0
-        points = min(max(points, MIN_POINTS), MAX_POINTS)
-        key = (span_s, points, *names)
+    def trend(self, names: Sequence[str], window: Window, points: int = POINTS) -> Message:
+        """Return the points of a window, the oldest first, and one beyond each edge.
+
+        A point stands for the ticks from `time_s` to `until_s`, and begins at `clock`. A signal's
+        entry is its value, or None if it was bad, or [lowest, highest], or [lowest, highest, None]
+        if it was bad at times. `gaps` lists the points before which ticks are missing. If `whole`
+        is false, the older part has not been read yet, and the next call goes on.
+        """
+        key = (window, points, *names)
         with self._trend_lock:
             version = (self._tail.count, self._version())
             if version != self._trends_of or self._cached_values > MAX_CACHED_VALUES:
                 self._trends_of, self._trends, self._cached_values = version, {}, 0
-            if key not in self._trends:
-                self._trends[key] = self._series(names, span_s, points).thinned(span_s, points)
-                self._cached_values += (len(names) + 1) * points
-            return self._trends[key]
+            if key in self._trends:
+                return self._trends[key]
+            trend = None
+            with suppress(*DAMAGE), opened(self.folder) as record:
+                trend = self._trend(record, names, window, points)
+            trend = trend or self._trend(None, names, window, points)
+            if trend["whole"]:
+                self._trends[key] = trend
+                self._cached_values += (2 * len(names) + 3) * points
+            return trend
 
-    def _series(self, names: Sequence[str], span_s: float, points: int) -> _Series:
-        """Collect up to where the record ends or is damaged."""
-        series = _Series(names)
-        with suppress(*DAMAGE), opened(self.folder) as record:
-            self._collect(series, record, span_s, points)
-        if not series.times:
-            self._collect(series, None, span_s, points)
-        return series
+    def download(self, names: Sequence[str], window: Window, zone: tzinfo) -> Iterator[bytes]:
+        """Yield CSV. Damage that is met on the way raises, so that no short file looks whole."""
+        with ExitStack() as stack:
+            with self._trend_lock:
+                try:
+                    record: Record | None = stack.enter_context(opened(self.folder))
+                    runs = self._timeline(record)
+                except (InputError, TypeError, *UNREADABLE):
+                    record, runs = None, self._timeline(None)
+            yield from csv_pieces(record, runs, names, window.ends(runs), zone)
 
-    def _runs(self, record: Record | None) -> list[_Run]:
-        """Return the runs of about the last day, the newest first."""
-        runs, length_s = [], 0.0
-        for stretch in islice(record.stretches(), MAX_RUNS) if record else ():
-            assert record
-            runs.append(_Run(self._archive.layout(record, stretch), stretch))
-            length_s += stretch.last.time_s - stretch.first.time_s
-            if length_s > MAX_SPAN_S:
-                break
-        runs.reverse()
-        _join(record, runs, self._tail.runs())
-        return runs[::-1]
+    def _timeline(self, record: Record | None) -> list[Run]:
+        return timeline(record, self._archive.runs(record) if record else [], self._tail.runs())
 
-    def _collect(self, series: _Series, record: Record | None, span_s: float, points: int) -> None:
-        runs = self._runs(record)
-        self._archive.allowance, ticks_left = READ_VALUES, MAX_TICKS
-        shift_s, oldest_s = 0.0, runs[0].last.time_s - span_s if runs else 0.0
-        filled_s = min(span_s, sum(run.last.time_s - run.first.time_s for run in runs))
-        for k, run in enumerate(runs):
-            if k:
-                later = runs[k - 1]
-                shift_s += later.first.time_s - _stop_s(run, later) - run.last.time_s
-                series.interrupt()
-            if run.last.time_s + shift_s < oldest_s or ticks_left <= 0:
-                return
-            for sample in _live_pieces(run):
-                series.add(sample, run.live or run.layout, shift_s)
-                if sample.time_s[0] + shift_s < oldest_s:
-                    return
-            if record and (stretch := run.stretch):
-                wanted = record.mark_at(stretch, oldest_s - shift_s).id
-                first = max(wanted, stretch.last.id + 1 - ticks_left)
-                ticks_left -= stretch.last.id + 1 - first
-                per_cell = min(filled_s / run.layout.period_s, MAX_TICKS) * KEPT / points
-                for piece in self._archive.pieces(record, stretch, first, per_cell):
-                    if piece is None:
-                        return
-                    series.add(piece, run.layout, shift_s)
+    def _trend(
+        self, record: Record | None, names: Sequence[str], window: Window, points: int
+    ) -> Message:
+        runs, cell_s = self._timeline(record), window.span_s / points
+        (from_s, to_s), cells, whole = window.ends(runs), [], True
+        found = self._backwards(record, runs, names, to_s, cell_s)
+        try:
+            for _, group in groupby(_back_to(from_s, found), lambda cell: cell.first_s // cell_s):
+                cells.append(merged([*group][::-1]))
+        except OutOfTimeError:
+            whole = False
+        cells.reverse()
+        return {
+            "oldest_s": runs[0].shift_s + runs[0].first.time_s if runs else 0.0,
+            "now_s": Window(0.0).ends(runs)[1],
+            "whole": whole,
+            "time_s": [cell.first_s for cell in cells],
+            "until_s": [cell.last_s for cell in cells],
+            "clock": [cell.clock for cell in cells],
+            "gaps": [k for k, cell in enumerate(cells) if k and cell.gap],
+            "signals": {name: [_point(cell, k) for cell in cells] for k, name in enumerate(names)},
+        }
+
+    def _backwards(
+        self,
+        record: Record | None,
+        runs: Sequence[Run],
+        names: Sequence[str],
+        to_s: float,
+        cell_s: float,
+    ) -> Iterator[Cell]:
+        """Yield the cells of the named signals, from the first at or after a time backwards."""
+        units, deadline = units_of(runs, names), None
+
+        def spent() -> bool:
+            """Count from the first reading, so that each call gets further."""
+            nonlocal deadline
+            deadline = deadline or self._now() + READ_S
+            return self._now() > deadline
+
+        for run in reversed(runs):
+            end_s = to_s - run.shift_s
+            if run.first.time_s > end_s and run is not runs[0]:
+                continue
+            live, columns = [*run.live_cells()], columns_of(run.live_layout, units)
+            reach = bisect_left(live, end_s, key=lambda cell: cell.first_s) + 1
+            if not run.recorded or end_s > run.recorded.last.time_s:
+                yield from (picked(cell, columns, run.shift_s) for cell in live[:reach][::-1])
+            if record and (own := run.recorded):
+                last = record.mark_at(own.first, own.last, end_s).id
+                columns = columns_of(run.layout, units)
+                for cell in self._archive.cells(record, own, last, cell_s, spent):
+                    yield picked(cell, columns, run.shift_s)

@@ -1,71 +1,23 @@
+import csv
+import io
 import math
+import random
 import sqlite3
+from bisect import bisect_left, bisect_right
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
-from functools import cache
-from itertools import pairwise
+from datetime import UTC
+from itertools import count, pairwise
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from gasctl.panel.trends import history as module
-from gasctl.panel.trends.history import History
+from gasctl.panel.trends import archive
+from gasctl.panel.trends.history import History, Window
 from gasctl.panel.trends.tail import MAX_SAMPLES
-from gasctl.record.image_file import ImageFile
 from gasctl.record.reader import Record
-from gasctl.record.schema import Event, Tick, packed, signal_table
-from gasctl.record.store import Store
-from gasctl.runtime.update.updater import this_run
-from support.specs import edited, image_of, pid_loop
-
-EPOCH = 1.9e9
-
-
-@cache
-def image_with(unit, period_s, more):
-    changes = {"period_s": period_s, "block/b/outputs/y/unit": unit}
-    changes["block/b/outputs/y/integral_s"] = 100
-    if more:  # which shifts the columns
-        changes["block/b/inputs"] = {
-            name: {"min": 0, "max": 1, "split": split}
-            for name, split in (("u", [0, 50]), ("v", [50, 100]))
-        }
-    return image_of(edited(pid_loop(), changes))
-
-
-class Run:
-    """Makes the ticks and the statuses of one run, with a given course of y."""
-
-    def __init__(self, folder, started=EPOCH, unit="m", period_s=1, more=False):
-        (path := folder / f"{started}.gci").write_bytes(image_with(unit, period_s, more))
-        self.image = ImageFile(path)
-        run = replace(this_run(self.image), started=started, extras=["mode"])
-        self.store = Store(folder / "record.sqlite", run, 10**9)
-        self.clock, self.unit, self.period_s = started, unit, period_s
-        self.number, self.waiting = 0, []
-
-    def tick(self, values, history=None, speed=1):
-        controller = self.image.controller
-        for value in values:
-            controller.put("y", math.nan if value is None else value)
-            data = 2 * signal_table(controller) + packed([1.0])
-            time_s, saved = float(self.number * self.period_s), self.number % 120 == 0
-            self.waiting.append(
-                Tick(self.number, self.clock, time_s, False, data, b"x" if saved else None)
-            )
-            self.number += 1
-            if history:
-                status = {"ticks": self.number, "time": self.clock, "time_s": time_s}
-                status |= {"image": self.image.digest, "period_s": self.period_s}
-                history.add(status | {"signals": {"y": {"value": value, "unit": self.unit}}})
-            self.clock += self.period_s / speed
-        return self
-
-    def flush(self, *events):
-        self.store.append(self.waiting, events)
-        self.store.close()
-        self.waiting = []
-        return self
+from gasctl.record.schema import Event
+from test_gasctl.panel.trends.recorded import EPOCH, Run
 
 
 @pytest.fixture
@@ -73,11 +25,13 @@ def history(tmp_path):
     return History(tmp_path, now=lambda: 0.0)
 
 
-def course(history, span_s=3600, points=600, name="y"):
-    trend = history.trend([name], span_s, points)
-    assert len(trend["time_s"]) <= points
-    assert all(a < b for a, b in pairwise(trend["time_s"]))
-    return list(zip(trend["time_s"], trend["signals"][name], strict=True))
+def course(history, span_s=3600, points=4000, name="y"):
+    """Times count from the newest tick, and the middle of each gap has a None."""
+    trend = history.trend([name], Window(span_s), points)
+    times = [time_s - trend["now_s"] for time_s in trend["time_s"]]
+    assert all(a < b for a, b in pairwise(times))
+    holes = [((times[k - 1] + times[k]) / 2, None) for k in trend["gaps"]]
+    return sorted([*zip(times, trend["signals"][name], strict=True), *holes])
 
 
 def values(history, *args, **options):
@@ -114,7 +68,7 @@ def test_a_stop_is_a_hole_as_long_as_it_lasted(tmp_path, history):
     Run(tmp_path).tick([1, 2]).flush()
     Run(tmp_path, EPOCH + 101, more=True).tick([3, 4]).flush()
     assert course(history) == [(-102, 1), (-101, 2), (-51, None), (-1, 3), (0, 4)]
-    assert values(history, 50) == [3, 4]
+    assert values(history, 1) == [3, 4]
 
 
 def test_a_start_with_the_clock_in_1970_is_placed_by_the_clock_once_that_is_set(tmp_path, history):
@@ -158,19 +112,69 @@ def test_ticks_that_nobody_has_seen_are_a_hole(tmp_path, history):
     assert course(history) == [(-10, 1), (-5, None), (0, 2)]
 
 
-@pytest.mark.parametrize("points", [30, 600])
-def test_thinning_keeps_each_spike_and_hole_near_its_time(tmp_path, history, points):
-    given = [math.sin(k / 300) for k in range(4000)]
-    given[777], given[778], given[779], given[3001] = 50, None, -60, 70
-    Run(tmp_path, period_s=20).tick(given).flush()
-    found = course(history, 24 * 3600, points)
-    cell_s = 80_000 / (points / 3 - 2)
-    assert len(found) > 0.7 * points
-    assert found[-1] == (0, given[-1])
-    for k in (777, 778, 779, 3001):
-        (time_s,) = (t for t, value in found if value == given[k])
-        assert time_s == pytest.approx(20 * (k - 3999), abs=2 * cell_s)
-    assert {value for _, value in found} <= set(given)
+def test_each_point_of_any_window_has_the_extremes_of_just_its_ticks(tmp_path, history):
+    draw, truth, clock = random.Random(1), {}, EPOCH
+    for k in range(6):
+        run = Run(tmp_path, clock, period_s=(period_s := draw.choice([1, 20])), more=k % 2)
+        given = [None if draw.random() < 0.002 else draw.gauss(0, 1) ** 5 for _ in range(1500)]
+        truth |= {clock + period_s * i: value for i, value in enumerate(given)}
+        run.tick(given[:-9]).flush().tick(given[-9:], history if k == 5 else None)
+        clock = (run if k == 5 else run.flush()).clock + draw.choice([100, 10**6])
+    times, run_ends = sorted(truth), sorted(truth)[1499::1500]
+    for _ in range(60):
+        span_s, points = 10 ** draw.uniform(1, 7), draw.choice([10, 100, 800])
+        end_s = draw.choice([*run_ends, draw.choice(times), draw.uniform(EPOCH, clock)])
+        trend = history.trend(["y"], Window(span_s, end_s), points)
+        assert (trend["oldest_s"], trend["now_s"]) == (times[0], times[-1])
+        assert trend["clock"] == trend["time_s"]
+        assert len(trend["time_s"]) <= points + 4
+        covered = []
+        for k, point in enumerate(trend["signals"]["y"]):
+            own = times[
+                bisect_left(times, trend["time_s"][k]) : bisect_right(times, trend["until_s"][k])
+            ]
+            good = [truth[time] for time in own if truth[time] is not None]
+            ends = [min(good), max(good)] + [None] * (len(good) < len(own)) if good else None
+            assert point == (good[0] if len(own) == len(good) == 1 else ends)
+            restarted = any(covered and covered[-1] <= end < own[-1] for end in run_ends)
+            assert (k in trend["gaps"]) == restarted
+            covered += own
+        assert covered == sorted(set(covered))
+        assert set(covered) >= {time for time in times if end_s - span_s <= time <= end_s}
+
+
+def test_a_place_on_the_axis_outlasts_a_restart_and_pruning(tmp_path, history):
+    def earlier():
+        trend = history.trend(["y"], Window(2, EPOCH + 5))
+        return trend["oldest_s"] - EPOCH, trend["signals"]["y"]
+
+    Run(tmp_path).tick(range(10)).flush()
+    assert earlier() == (0, [3, 4, 5])
+    Run(tmp_path, EPOCH + 500).tick([7]).flush().tick([8], history).flush()
+    assert earlier() == (0, [3, 4, 5])
+    sql(tmp_path, "DELETE FROM ticks WHERE id < 5")
+    assert earlier() == (4, [4, 5])
+
+
+def test_the_download_has_each_tick_once_with_all_its_digits(tmp_path, history):
+    unit = "m;=1+1"
+    autumn = 1919293200.0  # 2030-10-27 01:00 UTC, when Vienna's summer time ends
+    Run(tmp_path, autumn - 900, unit="cm").tick([5]).flush()
+    given = [None if k == 300 else -k / 7 for k in range(600)]
+    run = Run(tmp_path, autumn - 598, unit=unit).tick(given[:500]).tick(given[500:550], history)
+    run.flush().tick(given[550:], history)
+
+    def rows(window, zone=UTC):
+        data = b"".join(history.download(["y", "=unknown"], window, zone))
+        return list(csv.reader(io.StringIO(data.decode("utf-8-sig"))))
+
+    headings, other_unit, *found = rows(Window(10**6), ZoneInfo("Europe/Vienna"))
+    assert headings == ["time_s", "time.utc", "time [Europe/Vienna]", "y [m =1+1]"]
+    assert other_unit == ["0.0", "2030-10-27T00:45:00.000+00:00", "2030-10-27 02:45:00", ""]
+    assert [float(row[3]) if row[3] else None for row in found] == given
+    assert [float(row[0]) for row in found] == list(range(302, 902))
+    assert [row[2][11:] for row in found[-3:]] == ["02:59:59", "02:00:00", "02:00:01"]
+    assert [float(row[3]) for row in rows(Window(2, autumn - 588))[1:]] == given[8:11]
 
 
 @pytest.fixture
@@ -189,31 +193,33 @@ def reads(monkeypatch):
 def test_only_the_span_is_read_and_only_once(tmp_path, history, reads):
     run = Run(tmp_path).tick(range(5000)).flush()
     with ThreadPoolExecutor(20) as clients:
-        trends = list(clients.map(lambda _: history.trend(["y"], 1000, 100), range(40)))
+        trends = list(clients.map(lambda _: history.trend(["y"], Window(1000), 100), range(40)))
     assert all(trend is trends[0] for trend in trends)
     assert 1000 < sum(reads) < 1200
     reads.clear()
-    run.tick([7], history).flush()
-    assert values(history, 1000, 100)[-1] == 7
+    run.tick([-7], history).flush()
+    assert values(history, 1000, 100)[-1][0] == -7
     assert sum(reads) < 30
 
 
-def test_a_long_past_fills_in_over_several_calls(tmp_path, history, monkeypatch):
-    monkeypatch.setattr(module, "READ_VALUES", 20_000)
-    run, reached = Run(tmp_path).tick(range(1000)).flush(), []
-    for k in range(1000, 1006):
-        run.tick([k], history)
-        reached.append(values(history, points=100)[0])
-    assert reached[0] > reached[1] > reached[-1] == 0
+def test_a_long_past_fills_in_over_several_calls_in_bounded_memory(tmp_path, monkeypatch, reads):
+    monkeypatch.setattr(archive, "MAX_KEPT_VALUES", 2500)  # a third of the record's blocks
+    history = History(tmp_path, now=count(1, 0.11).__next__)
+    Run(tmp_path).tick(range(10_000)).flush()
+    trends = [history.trend(["y"], Window(10_000), 5) for _ in range(30)]
+    assert [trend["whole"] for trend in trends[::29]] == [False, True]
+    assert trends[-1]["signals"]["y"][0] == [0, 2046]
+    assert max(reads) <= archive.BLOCK_TICKS + 1
+    assert history._archive._kept <= 2500
 
 
 def test_the_tail_serves_alone_and_is_bounded(tmp_path):
     history = History(tmp_path / "nowhere")
-    assert history.trend(["y"], 60) == {"time_s": [], "signals": {"y": []}}
-    assert history.events() == []
+    assert values(history) == history.events() == []
     history.add({"ticks": 0, "time": 0.0})
     Run(tmp_path).tick(range(MAX_SAMPLES + 5), history)
-    assert values(history, points=2000) == list(range(5, MAX_SAMPLES + 5))
+    assert values(history) == list(range(5, MAX_SAMPLES + 5))
+    assert b"".join(history.download(["y"], Window(9), UTC)).count(b"\n") == 11
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_the_things_to_try_work_and_ctrl_c_leaves_nothing(demo):
         until(lambda: abs(live.value("gasifier_temp.estimate") - 810) < 2)
         trend = "/api/trend?name=gasifier_temp&span_s=86400"
         shown = until(lambda: (found := live.get(trend))["future"] and found)
-        assert shown["past"]["signals"]["gasifier_temp"][0] == pytest.approx(780, abs=5)
+        assert min(shown["past"]["signals"]["gasifier_temp"][0]) == pytest.approx(780, abs=5)
         assert shown["future"]["signals"]["gasifier_temp"][-1] == pytest.approx(810, abs=2)
 
         live.ask("set", values={"oil.max": 3})
