@@ -2,24 +2,19 @@
 
 import ast
 import re
-import shlex
 
 import pytest
 
 from gasctl import cli
 from support.machine import ROOT
+from support.manual.pages import BLOCK, PAGES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCES = {
     "firmware_py/gasctl/fieldbus": ["board", "slave"],
     "tools/gasctl_tools/bench": ["scenario"],
     "tools/gasctl_tools/design": ["spec", "pid", "gp", "extremum", "staged", "step-test"],
 }
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, language=r"\w*"):
-    return re.findall(rf"^ *```{language}\n(.*?)```", page.read_text("utf-8"), re.M | re.S)
 
 
 def known_keys(file):
@@ -44,14 +39,15 @@ def test_every_key_is_in_the_reference(folder):
     assert keys - set(re.findall(r"\w+", " ".join(code))) == set()
 
 
-@pytest.mark.long
-def test_every_command_is_understood():
-    text = "\n".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")
-    commands = re.findall(r"^ *(?:sudo )?gasctl ((?!--version)[^|>&\n]*)", text, re.M)
-    assert len(commands) > 40
-    for command in commands:
-        words = shlex.split(command, comments=True)
-        assert cli._parser(words).parse_args(words).action, command
+def test_every_command_and_flag_in_the_prose_exists():
+    """test_manual_commands.py runs those in `sh` blocks."""
+    parsers = cli._parser([]).commands.choices
+    text = " ".join(BLOCK.sub("", page.read_text("utf-8")) for page in PAGES)
+    mentions = re.findall(r"`(?:sudo )?gasctl\s+([a-z]+)([^`]*)`", text)
+    assert len(mentions) > 40
+    for name, rest in mentions:
+        flags = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", rest))
+        assert flags <= parsers[name]._option_string_actions.keys(), (name, rest)
 
 
 @each_page

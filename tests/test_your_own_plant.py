@@ -2,33 +2,26 @@
 
 import json
 import re
-import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
 
 from support.machine import ROOT
+from support.manual.pages import commands, steps
+from support.manual.reader import Reader
 
 PAGE = (ROOT / "docs" / "your-own-plant.md").read_text(encoding="utf-8")
 STEPS = dict(re.findall(r"^## (\d)\.(.*?)(?=^## |\Z)", PAGE, re.M | re.S))
-FILES = {"toml": "test/spec.toml", "python": "dryer.py"}
-NEED_THE_BOX = ("check", "run", "status", "mode")
+BY_A_STEP_TEST, BY_EQUATIONS = "1245", "345"
 
 
 @pytest.fixture
 def walk(command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def follow(steps):
-        for kind, text in re.findall(r"```(\w+)\n(.*?)```", "".join(map(STEPS.get, steps)), re.S):
-            if kind in FILES:
-                Path(FILES[kind]).write_text(text, encoding="utf-8")
-                continue
-            for _, *words in (shlex.split(line, comments=True) for line in text.splitlines()):
-                if words[0] not in NEED_THE_BOX:
-                    status, output, errors = command(*words)
-                    assert status == 0, output + errors
+    def follow(route):
+        with Reader(command, monkeypatch, tmp_path) as reader:
+            Path("board.toml").symlink_to("control/board.toml")  # the page has it copied to the box
+            reader.follow(steps("".join(map(STEPS.get, route))))
 
     return follow
 
@@ -49,7 +42,7 @@ def assert_controls_over_modbus():
 
 @pytest.mark.long
 def test_a_step_test_leads_to_a_controller_on_the_same_registers(walk):
-    walk("1245")
+    walk(BY_A_STEP_TEST)
     assert_controls_over_modbus()
     made_up = read("test/scenario.toml")["plant"]["model"]
     fitted = read("control/spec.toml")["block"]["plant"]["model"]
@@ -60,9 +53,14 @@ def test_a_step_test_leads_to_a_controller_on_the_same_registers(walk):
 
 
 def test_equations_lead_to_a_controller_that_is_tried_on_them(walk):
-    walk("345")
+    walk(BY_EQUATIONS)
     assert_controls_over_modbus()
     assert read("control/scenario.toml")["plant"]["file"] == "../dryer.py"
     # At rest, the outlet is at 20 + 3 * 55 - 0.45 * 220 degrees, and the moisture then 4.5 %.
     outputs = read("control/spec.toml")["block"]["plant"]["outputs"]
     assert [y["setpoint"] for y in outputs.values()] == pytest.approx([4.5, 86])
+
+
+def test_the_two_routes_pass_every_command():
+    passed = "".join(map(STEPS.get, sorted({*BY_A_STEP_TEST, *BY_EQUATIONS})))
+    assert commands(passed) == commands(PAGE)

@@ -163,14 +163,13 @@ GROUPS = {
         "withdraw": _entry(
             "cancel changes that were announced with `set --in`",
             "Cancel changes that were announced with `gasctl set --in` and are not yet due.",
-            "gasctl withdraw bed_temp.setpoint",
+            "gasctl withdraw",
         ),
         "ack": _entry(
             "acknowledge alarms",
             "Acknowledge alarms. An alarm stays on the list until it has both cleared and been "
             "acknowledged. Acknowledging changes nothing in the control.",
             "gasctl ack",
-            'gasctl ack "limit of bed_temp"',
         ),
         "panel": _entry(
             "serve the operator's page",
