@@ -129,6 +129,22 @@ def test_each_listed_test_exists():
         assert re.search(rf"(?m)^(def {name}\(|{name}$)", (ROOT / file).read_text("utf-8")), place
 
 
+@pytest.mark.parametrize(
+    "line",
+    ["sudo reboot", "echo 1 | tee a", "cp a ../b", "gasctl export -o /a.csv", "gasctl status > a"],
+)
+def test_another_program_or_a_path_outside_the_folder_is_not_run(line):
+    (command,) = commands(f"```sh\n{line}\n```")
+    assert not can_run(command)
+
+
+def test_a_wrong_exit_status_fails(command, monkeypatch, tmp_path):
+    with Reader(command, monkeypatch, tmp_path) as reader:
+        reader.type("gasctl init nothing   # exits with 2")
+        with pytest.raises(AssertionError, match="no such example"):
+            reader.type("gasctl init nothing")
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     "page",

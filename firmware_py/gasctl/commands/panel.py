@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--listen",
         default=USUAL_LISTEN,
         metavar="[HOST:]PORT",
-        help=f"by default {USUAL_LISTEN}; any address but loopback needs a password",
+        help=f"the page's address, by default {USUAL_LISTEN}; any but loopback needs a password",
     )
     parser.add_argument(
         "--host",
@@ -40,6 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--set-view-password",
         action="store_true",
         help="the same for a second password, which can view the page and /metrics only",
+    )
+    shortened = ("--se", "--set", "--set-")  # these mean --set-password, though both begin so
+    parser.add_argument(
+        *shortened, dest="set_password", action="store_true", help=argparse.SUPPRESS
     )
 
 

@@ -73,6 +73,11 @@ def test_a_mistyped_command_is_told_the_nearest(typed, meant, command):
     assert (status, f"'{typed}' is not a command. Did you mean '{meant}'?" in errors) == (2, True)
 
 
+def test_each_released_abbreviation_of_set_password_still_means_it(parser):
+    for length in range(len("--se"), len("--set-password")):
+        assert parser.parse_args(["panel", "--set-password"[:length]]).set_password
+
+
 def test_the_box_says_which_commands_are_on_the_workstation(box, command):
     text = " ".join(cli._parser([]).format_help().split())
     assert f"On a workstation only: {', '.join(WORKSTATION)}." in text
