@@ -13,6 +13,7 @@ ARM := build/arm64 build/armhf
 ARM_TESTS := tests/test_gasctl/core/test_arm.py
 DEBS := deb-amd64 deb-arm64 deb-armhf
 DEB_TESTS := tests/test_packaging
+WORKERS := -n auto --maxprocesses 4 --dist worksteal
 
 # The matrices are small, and threads only slow them down.
 export OPENBLAS_NUM_THREADS = 1
@@ -23,10 +24,10 @@ demo: $(VENV)/.installed
 	$(BIN)/gasctl demo
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not long" --ignore $(DEB_TESTS)
+	$(BIN)/pytest $(WORKERS) -m "not long" --ignore $(DEB_TESTS)
 
 test-long: $(VENV)/.tools
-	$(BIN)/pytest -n auto --maxprocesses 4 -m long --ignore $(ARM_TESTS) --ignore $(DEB_TESTS)
+	$(BIN)/pytest $(WORKERS) -m long --ignore $(ARM_TESTS) --ignore $(DEB_TESTS)
 
 test-arm: $(VENV)/.tools $(ARM:=/python) $(ARM:=/core/.built)
 	$(BIN)/pytest $(ARM_TESTS)

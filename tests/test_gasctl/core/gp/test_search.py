@@ -78,13 +78,10 @@ def case(seed):
     return kind if cost <= 1.01 * best.cost + 1e-10 else f"{kind}, but worse"
 
 
-HUNDREDS = [pytest.param(first, 100, marks=pytest.mark.long) for first in range(0, 500, 100)]
-
-
 @pytest.mark.long
-@pytest.mark.parametrize(("first", "count"), [(0, 10), *HUNDREDS])
-def test_the_choice_is_feasible_whenever_that_of_slsqp_is_and_nearly_always_as_good(first, count):
-    found = Counter(map(case, range(first, first + count)))
+@pytest.mark.parametrize("first", range(0, 500, 100))
+def test_the_choice_is_feasible_whenever_that_of_slsqp_is_and_nearly_always_as_good(first):
+    found = Counter(map(case, range(first, first + (count := 100))))
     assert found["infeasible"] == 0
     good = found["on the goal"] + found["near the goal"]
     assert good >= 0.95 * (count - found["SLSQP finds nothing"])

@@ -26,13 +26,7 @@ HARD_DAYS += [5007142, 6008260, 7000208, 7002710]
 
 
 @pytest.mark.long_but_first
-@pytest.mark.parametrize(
-    "first",
-    [
-        pytest.param(first, marks=[pytest.mark.long] * (first >= 300))
-        for first in range(0, 2000, BATCH)
-    ],
-)
+@pytest.mark.parametrize("first", range(0, 2000, BATCH))
 def test_no_rule_is_breached(first):
     stories = [story for seed in range(first, first + BATCH) if (story := story_of(seed))]
     assert not stories, "\n".join(stories)
@@ -144,11 +138,16 @@ UNDONE = {
 }
 
 
-# To save time, these are looked for only on days of the kind on which they matter.
+# To save time, the search for these begins at the first seed that is known to find them.
 RARE = {
-    "a beat after a lost frame": lambda day: day.mild and day.site.retries == 0,
-    "the time for a gateway's queue": lambda day: day.mild and day.site.bus == "gateway",
-    "a toggle that outlasts a scan": lambda day: day.site.layout == "coils",
+    "the feedback as evidence": 1121,
+    "a beat after a lost frame": 3002,
+    "a toggle that outlasts a scan": 551,
+    "the wait after bad luck": 124,
+    "the time for a gateway's queue": 1635,
+    "the rest of a dead unit": 238,
+    "joining split requests": 300,
+    "the PLC's latch": 187,
 }
 
 
@@ -156,7 +155,7 @@ RARE = {
 @pytest.mark.parametrize("fix", UNDONE)
 def test_the_search_fails_without(fix, monkeypatch):
     monkeypatch.setattr(*UNDONE[fix])
-    days = filter(RARE.get(fix), map(draw_day, range(5000)))
+    days = map(draw_day, range(RARE.get(fix, 0), 5000))
     found = next(((day.seed, breach) for day in days if (breach := breach_on(day))), None)
     print(f"{fix}: {found}")
     assert found
