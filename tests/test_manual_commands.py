@@ -105,6 +105,7 @@ def a_clone(_):
 # What a page says that its reader has already. All others start with nothing.
 BROUGHT = {
     "commissioning.md": the_tutorials_files,
+    "operating.md": an_example,
     "panel.md": an_example,
     "runtimes.md": a_clone,
 }

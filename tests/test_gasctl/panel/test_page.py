@@ -3,6 +3,7 @@
 import re
 import signal
 import subprocess
+import tomllib
 from contextlib import contextmanager
 
 import pytest
@@ -10,7 +11,7 @@ from playwright.sync_api import expect
 
 from gasctl.panel.web import password
 from gasctl.runtime.service.control_socket import ask, listening
-from support.machine import GASCTL
+from support.machine import GASCTL, ROOT
 from support.rig import Box, Rig, running, until
 from support.specs import LAB_SPEC, edited, example, image_of, quickened
 from support.wire import cable
@@ -339,3 +340,57 @@ def test_an_operator_enters_a_sample_and_withdraws_a_change(save, tmp_path, visi
             confirm(page, "announced → withdrawn")
             expect(page.locator(".announced")).to_be_hidden()
             assert box.status()["announced"] == []
+
+
+@pytest.mark.long
+def test_targets_and_labels_are_shown_and_a_hidden_limit_only_explains(save, tmp_path, visit):
+    spec = tomllib.loads((ROOT / "tests/stored/format-2/blocks/mpc-hidden/spec.toml").read_text())
+    lags = {f"block/tank/model/level/{pump}/lag_s": 1.2 for pump in ("east", "west")}
+    image = save("plant.gci", image_of(edited(spec, lags | {"period_s": 0.2})))
+    tank = example("tank", "board.toml")
+    valve = tank["write"]["valve"]
+    pumps = {"write/east": valve, "write/west": valve | {"address": 20}, "write/valve": None}
+    pumps |= {"read/plc.heartbeat": None, "read/plc.following": None}
+    with Rig(edited(tank, pumps | {"bus/field/timeout_s": 5}), tmp_path) as rig:
+        rig.put(level=2, east=40, west=40)
+        with running(image, rig, "--auto") as box, serving(box.state) as panel:
+            page = visit(panel)
+            expect(page.locator("button.name")).to_have_text(
+                ["Tank levellevel", "East pumpeast", "West pumpwest"]
+            )
+            expect(shown(page, "east.target")).to_have_text("40.00")
+            ask(box.state, {"command": "set", "values": {"level.setpoint": 4}})
+            expect(shown(page, "west.target")).to_have_text("50.00")
+            row = page.locator('tr[data-name="level"]')
+            expect(row).to_contain_text(
+                re.compile(r"Held at \d\.\d{3}: Shared supply \(an internal")
+            )
+            expect(row.locator(".target")).to_have_text(re.compile(r"[0-3]\.\d{3}"))
+            assert page.locator('[data-signal^="supply"], [data-signal^="balance"]').count() == 0
+
+
+def test_numbers_of_any_size_have_steady_digits_and_room(stubbed):
+    page, stub = stubbed
+    page.set_viewport_size({"width": 1024, "height": 768})
+    cases = [  # a range, and two values with their texts
+        ([0, 1200], {999.94: "999.9", 1000.26: "1000.3"}),
+        ([0, 100], {50: "50.00", -1e-12: "0.00"}),
+        ([0, 1e-5], {1.2346e-6: "1.235e−6", 9.9e-7: "0.990e−6"}),
+        ([0, 2e9], {1.2346e9: "1.235e9", 9.9e8: "0.990e9"}),
+        ([0, 1e6], {0.5: "0.50", 0.75: "0.75"}),
+        ([1e9, 1e9 + 50], {1e9 + 1.5: "1000000001.50", 1e300: "1.000e300"}),
+        (None, {9.9912: "9.991", 10.0123: "10.012"}),
+        (None, {-1.2346e-6: "−1.235e−6", -2e-6: "−2.000e−6"}),
+        (None, {123456.7: "123457", 0.25: "0.2500"}),
+    ]
+    for turn in (0, 1):
+        values, texts = zip(*([*own.items()][turn] for _, own in cases), strict=True)
+        signals = {f"v{k}": served.signal(x, unit="kg/(m²·s)") for k, x in enumerate(values)}
+        status = served.status(image="sizes", signals=signals)
+        for row, (ends, _) in zip(status["variables"].values(), cases, strict=True):
+            row["range"] = ends
+        stub.status = status
+        expect(page.locator("td.value")).to_have_text(texts)
+        room = """all => all.map(cell => cell.nextSibling.getBoundingClientRect().left
+            - cell.firstChild.getBoundingClientRect().right)"""
+        assert min(page.locator("td.value").evaluate_all(room)) >= 0

@@ -76,7 +76,7 @@ function path({ style, times, untils, values, gaps }, x, y) {
 // Those that have room, the first before the later.
 function spaced(labels, x) {
   const apart = (a, b) =>
-    Math.abs(x(a.time) - x(b.time)) > (LETTER * (a.text.length + b.text.length)) / 2 + 6;
+    Math.abs(x(a.time) - x(b.time)) > (LETTER * (a.text.length + b.text.length)) / 2 + 12;
   const kept = [];
   for (const label of labels) if (kept.every((other) => apart(label, other))) kept.push(label);
   return kept;
@@ -101,6 +101,7 @@ export function chart(lines, axis, width, height, timed) {
     const said = kind === "ahead" && lines.some((line) => line.style === "future") ? "" : text;
     if (said && right - left > LETTER * said.length) notes.push(words(said, (left + right) / 2, 13));
   }
+  if (!range && !notes.length) notes.push(words("no good values", across / 2, up / 2));
   const upright = (kind, time) => shape("path", { class: kind, d: `M${x(time)} 0V${up}` });
   const inView = ({ time }) => time >= axis.from && time <= axis.to;
   plot.append(...axis.ticks.map(({ time }) => upright("grid", time)), upright("now", axis.now));
@@ -112,14 +113,13 @@ export function chart(lines, axis, width, height, timed) {
   for (const { time, text } of timed ? spaced(times, x) : []) {
     const overhang = x(time) + (LETTER * text.length) / 2 - across - RIGHT;
     if (overhang > 0 && text !== "now") continue;
-    labels.push(words(text, LEFT + x(time) - Math.max(overhang, 0), height - 3, "middle", "time"));
+    labels.push(words(text, LEFT + x(time), height - 3, overhang > 0 ? "end" : "middle", "time"));
   }
   for (const [value, text] of range ? valueTicks(range, Math.min(Math.max(up / 24, 2), 7)) : []) {
     plot.append(shape("path", { class: "grid", d: `M0 ${y(value)}H${across}` }));
     labels.push(words(text, LEFT - 4, TOP + Math.min(Math.max(y(value) + 4, 7), up), "end", "scale"));
   }
   if (range) plot.append(...lines.map((line) => path(line, x, y)));
-  else if (!notes.length) notes.push(words("no good values", across / 2, up / 2));
   plot.append(...notes);
   return shape("svg", { width, height, role: "img" }, plot, ...labels);
 }

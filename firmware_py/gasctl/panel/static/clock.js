@@ -8,7 +8,7 @@ const DAY_S = 86400;
 const STEPS_S = [1, 2, 5, 10, 15, 30]
   .concat([1, 2, 5, 10, 15, 30].map((minutes) => 60 * minutes))
   .concat([1, 2, 3, 6, 12].map((hours) => 3600 * hours))
-  .concat([1, 2, 7, 14, 28, 91, 364].map((days) => DAY_S * days));
+  .concat([1, 2, 4, 7, 14, 28, 91, 364].map((days) => DAY_S * days));
 const MONDAY_S = 4 * DAY_S;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
@@ -92,7 +92,8 @@ export class Clock {
     return this.starts.flatMap((start, k) => {
       const end = this.starts[k + 1] ?? this.times.length;
       const [times, clocks] = [this.times.slice(start, end), this.clocks.slice(start, end)];
-      const [left, right] = [Math.max(k ? times[0] : from, from), Math.min(this.times[end] ?? to, to)];
+      const next = (this.times[end] ?? Infinity) - 1e-3;
+      const [left, right] = [Math.max(k ? times[0] : from, from), Math.min(next, to)];
       if (left >= right) return [];
       const clockAt = (time) => this.#from(start + indexAt(times, time), time);
       return roundClocks(clockAt(left), clockAt(right), stepS).map((clock) => {

@@ -6,7 +6,8 @@ export function written(value, decimals, size) {
   const long = (decimals > 5 && size < 0.01) || (decimals < 0 && size >= 1e6);
   const power = long ? 3 * Math.floor(Math.log10(size) / 3) : 0;
   const digits = (value / 10 ** power).toFixed(Math.min(Math.max(decimals + power, 0), 20));
-  if (digits.length > 14) return value.toExponential(3).replace("+", "").replaceAll("-", "−");
+  if (digits.length > 14 || digits.includes("e"))
+    return value.toExponential(3).replace("+", "").replaceAll("-", "−");
   const text = Number(digits) ? digits : digits.replace("-", "");
   return (power ? `${text}e${power}` : text).replaceAll("-", "−");
 }

@@ -14,7 +14,7 @@ const [USUAL, MOST] = [6, 12];
 const USUAL_HORIZON = 100; // periods, until a forecast reaches further
 const SLOW_MS = 20000;
 const AGAIN_MS = 100; // while the record is being read, which lets other browsers have their turn
-const [LEAST_WIDTH, LEAST_HEIGHT, CAPTION, GAP] = [300, 72, 20, 4]; // of a chart, in pixels
+const [LEAST_WIDTH, LEAST_HEIGHT, CAPTION, GAP] = [300, 66, 20, 4]; // of a chart, in pixels
 const SNAP = 0.01; // of the width: how far the cursor jumps to a point beside a gap
 
 const charts = byId("charts");
@@ -198,7 +198,7 @@ function showControls() {
   byId("later").disabled = view.live;
   const wanted = String(view.all ? Infinity : view.spanS);
   const offered = [...spans.options].some((option) => option.value === wanted);
-  setText(spans.options[0], duration(view.spanS));
+  setText(spans.options[0], offered ? "" : duration(view.spanS));
   if (spans.value !== (offered ? wanted : "")) spans.value = offered ? wanted : "";
 }
 
