@@ -213,6 +213,8 @@ def test_every_setting_of_an_example_is_on_its_page(name, save, tmp_path, visit)
         expect(page.locator("#stale")).to_be_hidden()
         signals = ask(box.state, {"command": "status"})["signals"]
         settings = {n for n, s in signals.items() if s["role"] == "setting"} - {"enable"}
+        internal = re.compile("fluidization|combustion_air|staging_air")  # the gasifier hides these
+        settings = {name for name in settings if not internal.search(name)}
         found = page.locator("button[data-signal]").evaluate_all("all => all.map(b => b.title)")
         assert sorted(found) == sorted(settings)
         expect(page.locator("figure svg[role=img]").first).to_be_visible()

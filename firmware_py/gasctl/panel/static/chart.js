@@ -49,7 +49,8 @@ function valueTicks([low, high], most) {
   const power = 10 ** Math.floor(Math.log10((high - low) / most));
   const count = (step) => Math.floor(high / step) - Math.ceil(low / step) + 1;
   const steps = [10, 5, 2, 1, 0.5].map((factor) => factor * power);
-  const step = steps.findLast((size) => size >= (high - low) / most && count(size) > 1) ?? steps.find((size) => count(size) > 1);
+  const enough = steps.filter((size) => count(size) > 1);
+  const step = enough.findLast((size) => size >= (high - low) / most) ?? enough[0];
   const [decimals, size] = [-Math.floor(Math.log10(step) + 1e-9), Math.max(-low, high)];
   const values = Array.from({ length: count(step) }, (_, i) => (Math.ceil(low / step) + i) * step);
   return values.map((value) => [value, written(value, decimals, size)]);
@@ -67,8 +68,9 @@ function path({ style, times, untils, values, gaps }, x, y) {
     let [first, last] = endsOf(value);
     if (from !== null && Math.abs(last - from) < Math.abs(first - from)) [first, last] = [last, first];
     if (value[2] !== null) before = last;
-    const begin = `${from === null ? "M" : steps ? `H${x(times[i]).toFixed(1)}L` : "L"}${spot(times[i], first)}`;
-    return `${begin}${steps ? `V${y(last).toFixed(1)}` : ""}L${spot(untils[i], last)}`;
+    const join = from === null ? "M" : steps ? `H${x(times[i]).toFixed(1)}L` : "L";
+    const jump = steps ? `V${y(last).toFixed(1)}` : "";
+    return `${join}${spot(times[i], first)}${jump}L${spot(untils[i], last)}`;
   });
   return shape("path", { class: style, d: pieces.join("") });
 }

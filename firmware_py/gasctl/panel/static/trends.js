@@ -238,7 +238,8 @@ export function showTrends(now) {
   const otherImage = before?.status.image !== plant.status.image;
   if (otherImage) restore();
   if (otherImage || before.inAuto !== plant.inAuto) {
-    view.horizonS = plant.status.forecasts && plant.inAuto ? USUAL_HORIZON * plant.status.period_s : 0;
+    const foresees = plant.status.forecasts && plant.inAuto;
+    view.horizonS = foresees ? USUAL_HORIZON * plant.status.period_s : 0;
     due = 0;
     draw();
   }
@@ -295,9 +296,9 @@ byId("enlarge").addEventListener("click", () => {
   byId("enlarge").setAttribute("aria-pressed", document.body.classList.toggle("enlarged"));
 });
 charts.addEventListener("keydown", (event) => {
-  const side = ["ArrowLeft", "", "ArrowRight"].indexOf(event.key) - 1;
+  const side = (event.key === "ArrowRight") - (event.key === "ArrowLeft");
   if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (Math.abs(side) === 1) moveCursor(side * (event.shiftKey ? 20 : 1));
+  if (side) moveCursor(side * (event.shiftKey ? 20 : 1));
   else if (KEYS.has(event.key)) move(ACTIONS[KEYS.get(event.key)]);
   else return;
   event.preventDefault();

@@ -1,6 +1,5 @@
 import csv
 import io
-import math
 import random
 import sqlite3
 from bisect import bisect_left, bisect_right

@@ -32,7 +32,7 @@ def panel(tmp_path_factory):
     signals |= {name: served.signal(1, unit="") for name in ("mode", "a", "b", "c", "d")}
     alarm = {"cause": "timeout", "for_s": 1, "acknowledged": False, "priority": "high"}
     stub.status = served.status(
-        alarms={name: alarm for name in "abcd"} | {"y": alarm},
+        alarms=dict.fromkeys("abcd", alarm) | {"y": alarm},
         signals=signals,
         image=run.image.digest,
         period_s=60,
@@ -164,7 +164,8 @@ def test_the_whole_record_has_dates_its_gap_and_its_spike(page):
     expect(chart).to_contain_text("no record")
     assert chart.locator("path.value").get_attribute("d").count("M") == 2
     days = chart.locator("text.time").all_text_contents()[1:]
-    assert len(days) > 3 and all(re.fullmatch(r"\d+ Oct", day) for day in days)
+    assert len(days) > 3
+    assert all(re.fullmatch(r"\d+ Oct", day) for day in days)
     page.mouse.move(*spot(page, 0.5))
     shows(page, re.compile("2030-10-16"), "—")
     page.mouse.click(*spot(page, 0))

@@ -28,7 +28,9 @@ def _toml(value: object) -> str:
         return inline({_toml(k) if "." in k else k: _toml(x) for k, x in value.items()})
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.5g}"
+    return (
+        json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else f"{value:.5g}"
+    )
 
 
 def _combustion_air(reactors: Reactors) -> dict[str, float]:
@@ -43,12 +45,12 @@ def _combustion_air(reactors: Reactors) -> dict[str, float]:
     return {fuel: (spare(**{fuel: 1.0}) - spare()) / per_air for fuel in ("oil", "biomass")}
 
 
-def _staging_limits(base: float, gains: Values, most: Values) -> dict[str, object]:
+def _staging_limits(base: float, gains: Values, most: Values) -> dict[str, Any]:
     """Return the circulation that the stages can give, when they are filled in order of gain.
 
     Each limit is for the case that one stage takes the last of the air.
     """
-    limits: dict[str, object] = {}
+    limits: dict[str, Any] = {}
     stages = sorted(AIR_STAGES, key=lambda stage: -gains[stage])
     for stage, end in zip(stages, ("min", "max", "max"), strict=True):
         filled = stages if end == "min" else stages[: stages.index(stage)]
@@ -72,7 +74,8 @@ def _with_lines(text: str, tables: Mapping[str, Mapping[str, object]]) -> str:
 def fitted_spec(fit: Calibration, file_name: str) -> str:
     """Return the spec. The circulation is its tangent at the log's mean flows."""
     text = (resources.files("gasctl_tools.examples") / "gasifier/spec.toml").read_text("utf-8")
-    staging = tomllib.loads(text)["block"]["staging"]
+    blocks = tomllib.loads(text)["block"]
+    staging = blocks["staging"]
     p, reactors = fit.parameters, Reactors(fit.parameters)
     gains = {name: gain.value for name, gain in fit.gains.items()}
     mean = {name: gain.flow for name, gain in fit.gains.items()}
@@ -82,16 +85,18 @@ def fitted_spec(fit: Calibration, file_name: str) -> str:
     lag_s, split = p["circulation_lag_s"], p["seal_split"]
     water = {"steam": 1, "biomass": p["fuel_water"], "internal_seal_steam": 1}
     air = {"unit": "Nm³/h", "terms": {"total_air": 1} | _combustion_air(reactors)}
+    limits = _staging_limits(base, gains, {name: drives[name]["max"] for name in AIR_STAGES})
+    limits["combustion_air"] = air | {"min": -p["burner_air_nm3_per_h"]}
+    for name, limit in limits.items():
+        shown = {key: blocks["reactors"]["limits"][name][key] for key in ("label", "hidden")}
+        limits[name] = shown | limit
     tables: dict[str, dict[str, Any]] = {
         "reactors": {"plant": {"name": "dfb", "parameters": {"file": file_name}}},
         "reactors.ratios.steam_to_fuel": {
             "numerator": water | {"upper_seal_steam": split, "lower_seal_steam": split},
             "denominator": {"biomass": reactors.organic_share},
         },
-        "reactors.limits": {
-            "combustion_air": air | {"min": -p["burner_air_nm3_per_h"]},
-            **_staging_limits(base, gains, {name: drives[name]["max"] for name in AIR_STAGES}),
-        },
+        "reactors.limits": limits,
         "staging.outputs": {
             "circulation": staging["outputs"]["circulation"] | {"nominal": nominal}
         },
