@@ -98,6 +98,11 @@ def an_example(reader):
     two_images(reader, "max = 1200", "max = 1150")
 
 
+def an_example_in_auto(reader):
+    an_example(reader)
+    reader.type("gasctl mode auto")
+
+
 def a_clone(_):
     Path("firmware_py").symlink_to(ROOT / "firmware_py")
 
@@ -105,8 +110,7 @@ def a_clone(_):
 # What a page says that its reader has already. All others start with nothing.
 BROUGHT = {
     "commissioning.md": the_tutorials_files,
-    "operating.md": an_example,
-    "panel.md": an_example,
+    "operating.md": an_example_in_auto,
     "runtimes.md": a_clone,
 }
 

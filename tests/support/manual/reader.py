@@ -21,7 +21,7 @@ from gasctl import InputError, cli
 from gasctl.runtime.service.control_socket import ask
 from gasctl.runtime.update.pairs import read_pointer
 from support.broker import HOST, Broker, certify
-from support.machine import output_of, tool
+from support.machine import GASCTL, output_of, tool
 from support.manual.pages import File, steps
 from support.manual.plant import PACE_S, rewired, serving
 from support.rig import until
@@ -30,7 +30,9 @@ from support.wire import cable
 BOX_STATE, STATE = "/var/lib/gasctl", "gasctl-state"
 HURRIED = [sys.executable, "-P", str(Path(__file__).with_name("hurried.py")), str(PACE_S)]
 SHELL_TOOLS = {"cp", "echo", "micropython", "mkdir"}
-NEED_A_CONTROLLER = ("status", "set", "withdraw", "mode", "ack", "panel", "mqtt")
+# No tick passes between these, so that an announced change is still there to withdraw.
+AT_ONCE = ("status", "set", "withdraw", "ack")
+NEED_A_CONTROLLER = (*AT_ONCE, "mode", "panel", "mqtt")
 NEED_A_RECORD = ("export", "replay")
 
 
@@ -69,6 +71,7 @@ class Reader:
     def __init__(self, command, monkeypatch, folder):
         self._command, self._monkeypatch, self._scratch = command, monkeypatch, folder
         self._stack, self._boards, self._servers = ExitStack(), {}, {}
+        self._pause = folder / "pause"
         (folder / "page").mkdir()
         monkeypatch.chdir(folder / "page")
         monkeypatch.delenv("GASCTL_STATE", raising=False)
@@ -104,13 +107,17 @@ class Reader:
 
     def _gasctl(self, words):
         if _asks_for_text(words):
-            return 0, output_of(*HURRIED, *words)
+            return 0, output_of(*GASCTL, *words)
         name, args = words[0], _parser().parse_args(words)
         if name == "panel" and any("password" in word for word in words):
             self._monkeypatch.setattr(sys, "stdin", self._typed_password())
             return self._call(words)
         if name in NEED_A_CONTROLLER or (name in NEED_A_RECORD and not args.state.exists()):
             self._need_controller(args.state)
+        if name in AT_ONCE:
+            self._pause.touch()
+        else:
+            self._pause.unlink(missing_ok=True)
         if name in NEED_A_RECORD and "run" in self._servers:
             until(lambda: self._call(["replay", "--state", args.state])[0] == 0, "the record")
         if name in ("check", "run", "activate") and args.board:
@@ -129,7 +136,10 @@ class Reader:
         if name == "demo" and args.live:
             self._serve([*words, "--port", "0"], "Ctrl-C ends it")
             return 0, self._stop("demo")
-        return self._call(words)
+        result = self._call(words)
+        if name == "mode" and args.mode and result[0] == 0:
+            until(lambda: _status(args.state).get("mode") == args.mode, args.mode)
+        return result
 
     def _call(self, words):
         status, output, errors = self._command(*words)
@@ -162,8 +172,9 @@ class Reader:
         """Start a command, and wait until it has printed a sign of life."""
         self._stop(words[0])
         log = self._folder() / "log"
+        command = [*HURRIED, self._pause, *map(str, words)]
         with log.open("w") as file:
-            process = subprocess.Popen([*HURRIED, *map(str, words)], stdout=file, stderr=file)
+            process = subprocess.Popen(command, stdout=file, stderr=file)
         self._stack.enter_context(process)
         self._stack.callback(process.kill)
         self._servers[words[0]] = process, log
@@ -182,7 +193,7 @@ class Reader:
     def _run(self, words, state):
         status, said = self._serve([*words, "--flush-s", PACE_S], "starts in")
         process, _ = self._servers["run"]
-        until(lambda: process.poll() is not None or _ticks(state), "the first tick")
+        until(lambda: process.poll() is not None or _status(state).get("ticks"), "the first tick")
         return process.poll() or status, said
 
     def _need_controller(self, state):
@@ -213,8 +224,8 @@ def _replaced(words, old, new):
     return [str(new) if word == str(old) else word for word in words]
 
 
-def _ticks(state):
+def _status(state):
     try:
-        return ask(state, {"command": "status"})["ticks"]
+        return ask(state, {"command": "status"})
     except InputError:
-        return 0
+        return {}
