@@ -112,8 +112,10 @@ class World:
         drives = self._drives() if tick in self._events else self._driven
         self._truth = self._plant.truth(now.parameters, drives)
         shown = self._shown = {**now.settings, **now.disturbances}
+        # The first tick takes over where each input is, so a value set at 0 s stays for the second.
+        chosen = {*asked, *self._asked.get(0, {})} if tick == 1 else asked
         for name in self._manual_values:  # like a PLC's, it follows until somebody sets it
-            if tick and name not in asked:
+            if tick and name not in chosen:
                 shown[name] = float(self.trace[name][-1])
         noise = self._random.standard_normal(len(now.noise)).tolist()
         for (name, size), draw in zip(now.noise.items(), noise, strict=True):
