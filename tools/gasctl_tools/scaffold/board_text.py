@@ -65,7 +65,10 @@ def board_text(spec: Spec, smallest: Mapping[str, float]) -> tuple[str, list[str
         reads += [inputs.entry(name, "uint16") for name in marks]
     writes = comment("The PLC must follow gasctl only while heartbeat changes and in_control is 1.")
     writes += [holding.entry(name, "uint16") for name in HANDSHAKE]
-    reads += comment("The PLC's answer: a count of its scans, and 1 while it follows gasctl.")
+    reads += comment(
+        "The PLC counts its scans in plc.heartbeat, and sets plc.following to 1 while it applies "
+        "gasctl's moves."
+    )
     reads += [holding.entry(name, "uint16") for name in FROM_PLC]
     if actuators := named(spec, ACTUATOR):
         writes += comment(
@@ -83,8 +86,8 @@ def board_text(spec: Spec, smallest: Mapping[str, float]) -> tuple[str, list[str
         reads += comment("A setting that is wired belongs to the PLC, and `gasctl set` refuses it:")
         reads.append(f"# {inputs.entry(name)}")
     notes = [
-        f"At {BAUD} baud, a tick needs about {wire_s:.2g} s on the wire, and the period is "
-        f"{spec.period_s:g} s. On the real plant, use Modbus TCP or a higher baud rate."
+        f"At {BAUD} baud, the Modbus requests of one tick take about {wire_s:.2g} s, and the "
+        f"period is {spec.period_s:g} s. On the real plant, use Modbus TCP or a higher baud rate."
     ] * (2 * wire_s > spec.period_s)
     bus = {"port": "/dev/ttyUSB0", "baud": BAUD, "parity": "even"}
     text = [
@@ -104,10 +107,10 @@ def board_text(spec: Spec, smallest: Mapping[str, float]) -> tuple[str, list[str
         'device.plc = { bus = "field", unit = 1 }',
         "",
         *comment(
-            "Addresses count from 0, as on the wire: a manual's 30001 is input 0, and its 40001 is "
-            'holding 0. A float has its high word first; order = "cdab" swaps the words. For whole '
-            'numbers, write type = "int16", scale = 0.1, say. With range = [low, high], a reading '
-            "outside counts as bad, which catches a broken sensor."
+            "Addresses count from 0: a manual's 30001 is input register 0, and its 40001 is "
+            'holding register 0. A float has its high word first; order = "cdab" swaps the words. '
+            'For whole numbers, write type = "int16", scale = 0.1, say. With range = [low, high], '
+            "a reading outside counts as bad, which catches a broken sensor."
         ),
         "[read]",
         *reads,
