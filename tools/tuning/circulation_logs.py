@@ -85,8 +85,8 @@ DEMONSTRATION = Campaign(
 GASIFIER = Campaign("dfb", STAGES, ("biomass",), _gasifier_points, 5, 600, "circulation_base", 0.15)
 
 
-def write_log(campaign: Campaign, path: Path, seed: int = 1) -> None:
-    random = np.random.default_rng(seed)
+def write_log(campaign: Campaign, path: Path) -> None:
+    random = np.random.default_rng(1)
     plant = PLANTS[campaign.plant]()
     usual = {**plant.actuators, **plant.disturbances}
     plant.settle(plant.defaults, usual)

@@ -117,7 +117,7 @@ class Fit:
 
         >>> gasctl_tools.fit("log.csv", inputs=["valve"], outputs=["level"]).plot().savefig("a.png")
         """
-        from gasctl_tools.reporting.chart import time_unit
+        from gasctl_tools.digits import time_unit
 
         log, fits = self._conclusion.found.log, self._conclusion.found.fits
         columns, (unit, seconds) = (*log.outputs, *log.inputs), time_unit(self.trace[TIME][-1])

@@ -11,7 +11,7 @@ from gasctl.config import Place, nearest
 from gasctl_tools.api import showing
 from gasctl_tools.bench.runners.world import World
 from gasctl_tools.bench.trace import TIME, TRUE
-from gasctl_tools.reporting.chart import time_unit
+from gasctl_tools.digits import time_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""What all charts share: the look of each kind of line, the caption, and the time axis.
+"""What all charts share: the look of each kind of line, the caption, and which points to draw.
 
 Keep users' text out of a figure. It goes into the fields of a `Chart`, which the page escapes.
 """
@@ -38,11 +38,6 @@ class Chart:
     unit: str
     svg: str
     key: Sequence[tuple[str, str]] = ()
-
-
-def time_unit(duration_s: float) -> tuple[str, float]:
-    """Return the unit that suits a run's time axis, and its length in seconds."""
-    return ("h", 3600) if duration_s >= 10800 else ("min", 60) if duration_s >= 300 else ("s", 1)
 
 
 def thinned(values: Matrix) -> NDArray[np.int_]:

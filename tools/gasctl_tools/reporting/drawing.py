@@ -13,17 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
-def styled_axes(x_label: str, log: bool = False, size: tuple[float, float] = (6.0, 2.3)) -> Axes:
+def styled_axes(x_label: str, size: tuple[float, float] = (6.0, 2.3)) -> Axes:
     """Return the axes of a new figure, whose size is in inches."""
     width, height = size
     figure = Figure(figsize=size)
     figure.subplots_adjust(0.6 / width, 0.437 / height, 1 - 0.21 / width, 1 - 0.253 / height)
-    axes = figure.add_subplot(yscale="log" if log else "linear")
+    axes = figure.add_subplot()
     axes.set_xlabel(x_label, fontsize=8, labelpad=2)
     axes.tick_params(which="both", labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
-    if not log:
-        axes.ticklabel_format(axis="y", useOffset=False)
+    axes.ticklabel_format(axis="y", useOffset=False)
     return axes
 
 

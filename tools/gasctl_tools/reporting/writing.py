@@ -1,4 +1,4 @@
-"""Formats numbers and users' text for sentences, and for commented TOML."""
+"""Formats users' text, ranges and scores for sentences, and for commented TOML."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import json
 import textwrap
 from collections.abc import Iterable, Mapping
 
+from gasctl_tools.digits import number
 from gasctl_tools.logs.log import Column
 from gasctl_tools.reporting.own_files import sealed
 
@@ -15,20 +16,6 @@ BLOCK = "plant"  # the name of a fitted spec's only block
 def printable(text: str) -> str:
     """Return a text without line breaks and other control characters."""
     return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in text)
-
-
-def _significant(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}") + 0.0  # the sum drops the sign of -0
-
-
-def figure(value: float, digits: int = 4) -> str:
-    """Return a number for a sentence."""
-    return f"{_significant(value, digits):.9g}"
-
-
-def number(value: float, digits: int = 12) -> str:
-    """Return a number for a spec."""
-    return f"{_significant(value, digits):.12g}"
 
 
 def bounds(low: float, high: float) -> str:

@@ -16,8 +16,9 @@ from gasctl_tools.design.margins.figures import Margins
 from gasctl_tools.design.margins.loop import Loop
 from gasctl_tools.design.margins.spectrum import LATE
 from gasctl_tools.design.margins.verdict import Verdict
+from gasctl_tools.digits import figure, time_unit
 from gasctl_tools.reporting import drawing, page
-from gasctl_tools.reporting.chart import Chart, time_unit
+from gasctl_tools.reporting.chart import Chart
 from gasctl_tools.reporting.own_files import report_mark
 from gasctl_tools.reporting.writing import printable
 
@@ -81,7 +82,7 @@ def _responses(case: Case, found: Margins, salt: str) -> Iterator[Chart]:
         mover, item = case.inputs[busiest], case.inputs[j]
         goal = "limit" if any(output is item for item in case.limited) else "setpoint"
         step = f"after a step of 1 in the {goal} of {output.name}"
-        load = f"after a load of {words.short(LOAD * item.width)} {item.unit} on {item.name}"
+        load = f"after a load of {figure(LOAD * item.width, 2)} {item.unit} on {item.name}"
         charts = [
             (output, step, {k: (stable[k] @ x)[:, i, column] for k, x in aimed.items()}),
             (

@@ -10,10 +10,10 @@ from gasctl_tools.bench.scenario.reader import Scenario
 from gasctl_tools.bench.trace import TRUE
 from gasctl_tools.design.extremum.block import ExtremumBlock
 from gasctl_tools.design.step_test import StepTestBlock
-from gasctl_tools.reporting.writing import figure
+from gasctl_tools.digits import figure, rounded
 from gasctl_tools.scaffold.rehearsal import Rehearsal
 from gasctl_tools.scaffold.story import Story
-from gasctl_tools.scaffold.toml_text import rounded, rounded_for
+from gasctl_tools.scaffold.toml_text import rounded_for
 
 MOST_TICKS = 20_000
 SEEKING_HOLDS, COMPARED_HOLDS = 45, 10

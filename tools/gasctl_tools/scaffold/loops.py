@@ -17,12 +17,12 @@ from gasctl.runtime.builtins import ENABLE
 from gasctl_tools.bench.scenario.reader import Scenario
 from gasctl_tools.bench.trace import TRUE
 from gasctl_tools.design.staged.block import StagedBlock
-from gasctl_tools.reporting.writing import figure
+from gasctl_tools.digits import figure, rounded
 from gasctl_tools.scaffold.goals import Goal, dead_ticks, estimates_of, goals_of, sizes_of
 from gasctl_tools.scaffold.phases import LENGTHS, End, Phase, flag, phase_after
 from gasctl_tools.scaffold.rehearsal import Change, Rehearsal
 from gasctl_tools.scaffold.story import Story
-from gasctl_tools.scaffold.toml_text import rounded, rounded_for
+from gasctl_tools.scaffold.toml_text import rounded_for
 
 SHARES = (1.0, 0.3, 0.1, 0.03, 0.01)  # of the usual step
 SEARCH_TICKS = 30_000  # that the search for one change may rehearse

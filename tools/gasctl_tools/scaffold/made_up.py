@@ -19,7 +19,8 @@ from gasctl_tools.design.spec import Spec
 from gasctl_tools.design.staged.block import StagedBlock
 from gasctl_tools.design.step_test import StepTestBlock
 from gasctl_tools.design.variables import Bounded, Variable
-from gasctl_tools.scaffold.toml_text import rounded, rounded_for
+from gasctl_tools.digits import rounded
+from gasctl_tools.scaffold.toml_text import rounded_for
 
 SPLIT_START = 40.0  # the position at which split range begins
 ANY_LEVEL = 100.0  # of an output about which the spec says nothing

@@ -11,7 +11,8 @@ from gasctl.fieldbus.board import BIT_TABLES, Board, Point
 from gasctl.fieldbus.codec import ORDERS
 from gasctl.runtime import builtins
 from gasctl_tools.design.spec import Spec
-from gasctl_tools.reporting.writing import number, printable
+from gasctl_tools.digits import number
+from gasctl_tools.reporting.writing import printable
 
 HEADINGS = (
     *("signal", "device", "unit_id", "table", "address", "number", "type", "word_order"),

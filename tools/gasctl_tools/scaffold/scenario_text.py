@@ -8,12 +8,13 @@ from pathlib import Path
 from gasctl.core.signals import DISTURBANCE, MEASUREMENT
 from gasctl_tools.bench.scenario.reader import FORMAT, Scenario
 from gasctl_tools.design.gp.block import GpBlock
+from gasctl_tools.digits import rounded
 from gasctl_tools.plants.interface import Values
 from gasctl_tools.reporting.writing import comment, printable
 from gasctl_tools.scaffold.board_text import named
 from gasctl_tools.scaffold.plant_choice import Choice
 from gasctl_tools.scaffold.story import Story
-from gasctl_tools.scaffold.toml_text import lines, path_from, rounded, value
+from gasctl_tools.scaffold.toml_text import lines, path_from, value
 
 NOISE_SHARES = (0.5, 0.1, 0.01)  # the most noise, over the smallest tolerance on its sensor
 

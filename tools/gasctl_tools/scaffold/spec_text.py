@@ -14,10 +14,11 @@ from gasctl_tools.design.fields import FORMAT, MOST
 from gasctl_tools.design.mpc.process import holding_matrix, rank, step_responses
 from gasctl_tools.design.mpc.variables import MpcSpec
 from gasctl_tools.design.spec import spec_from
+from gasctl_tools.digits import rounded
 from gasctl_tools.plants.own import load_plant
 from gasctl_tools.plants.own.system import Declared
 from gasctl_tools.reporting.writing import BLOCK, comment, printable
-from gasctl_tools.scaffold.toml_text import lines, path_from, rounded, rounded_for, value
+from gasctl_tools.scaffold.toml_text import lines, path_from, rounded_for, value
 
 PERIODS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
 WATCHED_TICKS = 2000

@@ -31,10 +31,6 @@ def lines(entries: Mapping[str, object]) -> list[str]:
     return [f"{key(name)} = {value(item)}" for name, item in entries.items() if item != {}]
 
 
-def rounded(number: float, digits: int = 2) -> float:
-    return float(f"{number:.{digits}g}")
-
-
 def rounded_for(number: float, size: float) -> float:
     """Return a number with the decimals that show a hundredth to a tenth of a size."""
     return round(float(number), 1 - math.floor(math.log10(size)))

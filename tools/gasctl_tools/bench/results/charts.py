@@ -11,7 +11,8 @@ from gasctl.runtime.builtins import ALARMS, MODE, PLC_FOLLOWING, TICK_US
 from gasctl_tools.bench.scenario.reader import Scenario
 from gasctl_tools.bench.trace import TIME, TRUE, Trace
 from gasctl_tools.design.variables import Variable
-from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
+from gasctl_tools.digits import time_unit
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned
 from gasctl_tools.reporting.plot import Plot
 
 STYLE_OF_KEY = {"setpoint": "setpoint", "steady": "setpoint", "min": "limit", "max": "limit"}

@@ -15,7 +15,8 @@ from gasctl_tools.bench.scoring.criteria import Criteria
 from gasctl_tools.bench.scoring.deviation import repeat_keys, stretch_starts
 from gasctl_tools.bench.scoring.scores import MEASURES, Key
 from gasctl_tools.bench.trace import TRUE, Trace
-from gasctl_tools.reporting.chart import HELD, STYLES, Chart, thinned, time_unit
+from gasctl_tools.digits import time_unit
+from gasctl_tools.reporting.chart import HELD, STYLES, Chart, thinned
 from gasctl_tools.reporting.plot import Plot
 
 # Those of Okabe and Ito, which the colour-blind can tell apart, with brown for yellow.

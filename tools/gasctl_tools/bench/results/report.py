@@ -20,7 +20,7 @@ from gasctl_tools.bench.runners.study import Outcome, Study
 from gasctl_tools.bench.runners.world import World
 from gasctl_tools.bench.scenario.reader import truths
 from gasctl_tools.bench.trace import TIME, TRUE, Trace
-from gasctl_tools.reporting.chart import time_unit
+from gasctl_tools.digits import time_unit
 from gasctl_tools.reporting.page import render
 
 FORMAT = 1

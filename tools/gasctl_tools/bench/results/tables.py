@@ -23,7 +23,7 @@ from gasctl_tools.bench.scoring.scores import (
     score,
     score_phase,
 )
-from gasctl_tools.reporting.chart import time_unit
+from gasctl_tools.digits import time_unit
 
 QUANTILES = {"min": 0, "p10": 10, "median": 50, "p90": 90, "max": 100}
 MAX_PHASES = 24  # on the page

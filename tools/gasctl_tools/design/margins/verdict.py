@@ -19,20 +19,17 @@ from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.spec import Spec
 from gasctl_tools.design.tuning.judge import NOISE, NOISE_AT_LIMIT, PASSING_PEAK
 from gasctl_tools.design.variables import Moved
+from gasctl_tools.digits import figure, time_unit
 
 FRAGILE = 2.0  # a sensitivity peak, where the spec states no robustness
 TOUCHY = 0.3  # an error in a gain that any model may have
 
 
-def short(value: float) -> str:
-    return f"{float(f'{value:.2g}'):.12g}"
-
-
 def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
         return "longer than can be computed"
-    unit, length = ("h", 3600) if seconds >= 10800 else ("min", 60) if seconds >= 300 else ("s", 1)
-    return f"{short(seconds / length)} {unit}"
+    unit, length = time_unit(seconds)
+    return f"{figure(seconds / length, 2)} {unit}"
 
 
 def gain_words(found: Margins) -> str:
@@ -46,7 +43,9 @@ def delay_words(found: Margins) -> str:
 
 def noise_words(case: Case, found: Margins) -> str:
     pairs = zip(case.inputs, found.noise, strict=True)
-    words = ", ".join(f"{item.name} {short(noise)} {item.unit}".rstrip() for item, noise in pairs)
+    words = ", ".join(
+        f"{item.name} {figure(noise, 2)} {item.unit}".rstrip() for item, noise in pairs
+    )
     return words + ("" if case.noise is not None else f" per unit on {case.outputs[0].name}")
 
 
@@ -56,7 +55,8 @@ def _turning(case: Case, below: float) -> str:
         return ""
     i, j, alone, together = touchiest_gain(case.loop)
     pair = f"from {case.inputs[j].name} to {case.outputs[i].name}"
-    words = f"{short(100 * alone)} % in the gain {pair}, or of {short(100 * together)} % in each"
+    one, each = figure(100 * alone, 2), figure(100 * together, 2)
+    words = f"{one} % in the gain {pair}, or of {each} % in each"
     return words if alone < below else ""
 
 
@@ -118,7 +118,7 @@ def _doubts(block: Block, case: Case, found: Margins | None) -> Iterator[str]:
     if tuned and shares.max() > 1.5 * NOISE_AT_LIMIT * NOISE:
         yield (
             f"{case.inputs[int(shares.argmax())].name} is restless: the sensors' noise moves it by "
-            f"{short(100 * shares.max())} % of its range. {_remedy(block, case)}"
+            f"{figure(100 * shares.max(), 2)} % of its range. {_remedy(block, case)}"
         )
 
 

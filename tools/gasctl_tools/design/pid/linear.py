@@ -12,18 +12,19 @@ from gasctl_tools.design.margins.loop import Loop, closed
 from gasctl_tools.design.margins.spectrum import FINE, Spectrum, Transfer
 from gasctl_tools.design.models.linear import Model, between
 from gasctl_tools.design.mpc.process import settling_ticks
+from gasctl_tools.design.pid.tuning import summing
 from gasctl_tools.design.pid.variables import Output, PidSpec
 
 
 def _loop(spec: PidSpec, output: Output, model: Model, spectrum: Spectrum) -> Loop:
     """Outputs keep their units, and the input counts in shares of its range."""
     z, h, width = spectrum.z, spec.period_s, spec.inputs[0].width
-    summing = h / output.integral_s / (z - 1) if output.integral_s else 0 * z
+    integral = summing(output.integral_s, h, z)
     slope = output.derivative_s * (z - 1) / ((output.filter_s + h) * z - output.filter_s)
     smoothing = h * z / ((output.smoothing_s + h) * z - output.smoothing_s)
     feedback, of_setpoint = (
         (output.gain / width * part)[:, None, None]
-        for part in ((1 + summing + slope) * smoothing, output.setpoint_weight + summing)
+        for part in ((1 + integral + slope) * smoothing, output.setpoint_weight + integral)
     )
     plant = Transfer(model, 1, spectrum).outputs() * width
     return closed(spectrum, plant, feedback, of_setpoint, int(output.integral_s > 0))

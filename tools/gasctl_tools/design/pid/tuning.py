@@ -39,6 +39,13 @@ class Tuning:
     derivative_s: float = 0.0
 
 
+def summing(
+    integral_s: float, period_s: float, z: NDArray[np.complex128]
+) -> NDArray[np.complex128]:
+    """Return the integral action of gasctl.core.pid.loops, per unit of gain, at the points z."""
+    return period_s / integral_s / (z - 1) if integral_s else 0 * z
+
+
 class Response:
     """How one drive of a model moves one output."""
 
@@ -108,7 +115,7 @@ def propose(response: Response, shape: Shape, response_s: float | None) -> Tunin
     z, plant = response.frequency_response()
     for _ in range(60):
         tuning = simc(shape, wanted_s, period_s)
-        distance = 1 + plant * tuning.gain * (1 + period_s / tuning.integral_s / (z - 1))
+        distance = 1 + plant * tuning.gain * (1 + summing(tuning.integral_s, period_s, z))
         # Nyquist: coming from the integrators at zero frequency, it must not circle the origin.
         turned = np.unwrap(np.angle(distance * 1j)) - math.pi / 2
         if abs(turned[-1]) < 1 and np.abs(distance).min() * MAX_SENSITIVITY >= 1:

@@ -12,13 +12,14 @@ from gasctl import InputError
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.cascade import below, demands
 from gasctl_tools.design.margins.case import Case
-from gasctl_tools.design.margins.verdict import Verdict, short
+from gasctl_tools.design.margins.verdict import Verdict
 from gasctl_tools.design.mpc.block import MpcBlock
 from gasctl_tools.design.mpc.loop.cases import cases
 from gasctl_tools.design.qp import NotConvexError
 from gasctl_tools.design.spec import Spec
 from gasctl_tools.design.tuning.table import all_keys
 from gasctl_tools.design.tuning.tuner import QUICK, tune
+from gasctl_tools.digits import figure
 
 MOST_STATES, MOST_INPUTS = 40, 6  # a larger block would take too long
 SLOW = 2.5  # times the error that could be had
@@ -57,9 +58,9 @@ def _remark(spec: Spec, block: MpcBlock, present: Case) -> str:
                     else ", if the sensors are quiet"
                 )
                 size = (
-                    f"1/{short(ratios.max())} of"
+                    f"1/{figure(ratios.max(), 2)} of"
                     if ratios.max() > 2
-                    else f"{short(1 / ratios.max())} times"
+                    else f"{figure(1 / ratios.max(), 2)} times"
                 )
                 gain = (
                     f"{HOW}, for a sensitivity peak of {peak:.1f} and about {size} "

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from gasctl_tools.digits import figure
 from gasctl_tools.fitting.gp.collinearity import ConstantSum
 from gasctl_tools.fitting.gp.likelihood import POINTS_PER_LENGTH
 from gasctl_tools.fitting.gp.model import Mapped
 from gasctl_tools.fitting.thresholds import GOOD_SCORE, SMALL_MOVE
-from gasctl_tools.reporting.writing import figure, percent
+from gasctl_tools.reporting.writing import percent
 
 FAIR_SCORE = 0.75
 CHANCE = 0.05

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gasctl_tools.arrays import doubles
+from gasctl_tools.digits import figure
 from gasctl_tools.fitting.excerpt import whole_excerpt
 from gasctl_tools.fitting.gp.collinearity import ConstantSum
 from gasctl_tools.fitting.gp.dynamics import Dynamics
 from gasctl_tools.fitting.gp.periods import FEWEST_SAMPLES, SETTLED, Search, usual_range
 from gasctl_tools.logs.log import Log
-from gasctl_tools.reporting.writing import figure
 
 WHITE = 0.2  # a drive whose neighbouring samples correlate less is noise
 STEP_IT = "Leave it out, or log a test that holds it at several levels."

@@ -9,15 +9,16 @@ from matplotlib.artist import Artist
 
 import gasctl
 from gasctl_tools.arrays import doubles
+from gasctl_tools.digits import figure, time_unit
 from gasctl_tools.fitting.gp.findings import summary
 from gasctl_tools.fitting.gp.model import Mapped
 from gasctl_tools.fitting.gp.tuning import Tuning
 from gasctl_tools.fitting.gp.validation import BAND
 from gasctl_tools.logs.log import Column
 from gasctl_tools.reporting import drawing, page
-from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned
 from gasctl_tools.reporting.own_files import report_mark
-from gasctl_tools.reporting.writing import figure, printable
+from gasctl_tools.reporting.writing import printable
 
 BLUE, ORANGE, PINK = "#1f8fd6", "#e08e0b", "#f2d7d5"
 BEYOND = 0.3  # of a drive's span, to each side of the points

@@ -6,19 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gasctl_tools.digits import number
 from gasctl_tools.fitting.gp.findings import summary
 from gasctl_tools.fitting.gp.model import Mapped
 from gasctl_tools.fitting.gp.tuning import Tuning
 from gasctl_tools.fitting.thresholds import rounded
-from gasctl_tools.reporting.writing import (
-    BLOCK,
-    bounds,
-    comment,
-    described,
-    inline,
-    number,
-    whole_spec,
-)
+from gasctl_tools.reporting.writing import BLOCK, bounds, comment, described, inline, whole_spec
 
 
 def _drives(found: Mapped, tuning: Tuning) -> Iterator[str]:

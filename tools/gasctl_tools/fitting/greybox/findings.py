@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gasctl_tools.digits import figure
 from gasctl_tools.fitting.greybox.calibration import Calibration
 from gasctl_tools.fitting.greybox.history import STEP_S, History
 from gasctl_tools.fitting.greybox.signals import ACTUATORS, UNITS
 from gasctl_tools.fitting.greybox.unknowns import FITTED, PLANE
 from gasctl_tools.plants.dfb.parameters import allowed
-from gasctl_tools.reporting.writing import figure
 
 FITTED_MARK, PRIOR_MARK, GIVEN_MARK = "fitted", "prior", "given"
 POOR_R_SQUARED = 0.8

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from gasctl_tools.digits import rounded
 from gasctl_tools.fitting.greybox import findings
 from gasctl_tools.fitting.greybox.calibration import Calibration
 from gasctl_tools.fitting.greybox.signals import UNITS
@@ -24,9 +25,9 @@ def _line(fit: Calibration, name: str) -> str:
     mark, value = findings.mark(fit, name), fit.parameters[name]
     interval = findings.interval(fit, name)
     if findings.in_network(fit, name):
-        value, remark = float(f"{value:.9g}"), "fitted, as a weight of the network"
+        value, remark = rounded(value, 9), "fitted, as a weight of the network"
     elif mark == findings.FITTED_MARK:
-        value, remark = float(f"{value:.6g}"), f"fitted: {interval}"
+        value, remark = rounded(value, 6), f"fitted: {interval}"
     else:
         remark = f"prior: the log allows {interval}" if interval else mark
     return f"{f'{name} = {value!r}':42} # {remark}"

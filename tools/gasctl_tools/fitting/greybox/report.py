@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gasctl_tools.digits import time_unit
 from gasctl_tools.fitting.greybox import findings
 from gasctl_tools.fitting.greybox.calibration import Calibration
 from gasctl_tools.fitting.greybox.signals import UNITS
 from gasctl_tools.fitting.greybox.unknowns import FITTED
 from gasctl_tools.plants.dfb.parameters import defaults
-from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned
 from gasctl_tools.reporting.drawing import add_legend, styled_axes, to_svg
 from gasctl_tools.reporting.own_files import report_mark
 from gasctl_tools.reporting.page import render

@@ -6,13 +6,14 @@ import numpy as np
 
 import gasctl
 from gasctl_tools.arrays import Matrix
+from gasctl_tools.digits import figure, time_unit
 from gasctl_tools.fitting.linear import wording
 from gasctl_tools.fitting.linear.model import Identified, OutputFit
 from gasctl_tools.logs.log import Column, Log
 from gasctl_tools.reporting import drawing, page
-from gasctl_tools.reporting.chart import STYLES, Chart, thinned, time_unit
+from gasctl_tools.reporting.chart import STYLES, Chart, thinned
 from gasctl_tools.reporting.own_files import report_mark
-from gasctl_tools.reporting.writing import figure, percent, printable
+from gasctl_tools.reporting.writing import percent, printable
 
 COLOURS = ("#14213d", "#1f8fd6", "#e08e0b", "#1b7340", "#b3261e", "#8e5bb5", "#8a8f98", "#00a39b")
 DASHES = ("-", "--", ":", "-.")

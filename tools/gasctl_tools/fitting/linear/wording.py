@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from gasctl_tools.digits import figure
 from gasctl_tools.fitting.linear.model import Estimate, OutputFit, Pair, Path
-from gasctl_tools.reporting.writing import figure
 
 
 def interval(estimate: Estimate) -> str:

@@ -11,12 +11,13 @@ from gasctl_tools.design.margins.spectrum import COARSE, Spectrum, Transfer
 from gasctl_tools.design.margins.verdict import FRAGILE
 from gasctl_tools.design.mpc.process import settling_ticks
 from gasctl_tools.design.mpc.variables import Input, MpcSpec, Output
-from gasctl_tools.design.pid.tuning import Response, Tuning, propose, usual_response_s
+from gasctl_tools.design.pid.tuning import Response, Tuning, propose, summing, usual_response_s
 from gasctl_tools.design.spec import parse_spec
 from gasctl_tools.design.tuning.judge import NOISE
+from gasctl_tools.digits import number
 from gasctl_tools.fitting.linear.controller.spec_text import pair_lines
 from gasctl_tools.fitting.linear.model import Identified
-from gasctl_tools.reporting.writing import bounds, described, inline, number, whole_spec
+from gasctl_tools.reporting.writing import bounds, described, inline, whole_spec
 
 CAUTIONS = (1, 2, 4, 8, 16)
 SLOWING = 1.25
@@ -83,8 +84,8 @@ def _robust(mpc: MpcSpec, loops: Loops) -> bool:
     feedback = np.zeros_like(plant.swapaxes(1, 2))
     for (output, item), tuning in loops.items():
         i, j = mpc.outputs.index(output), mpc.inputs.index(item)
-        summing = mpc.period_s / tuning.integral_s / (spectrum.z - 1)
-        feedback[:, j, i] = tuning.gain * scales[i, j] * (1 + summing)
+        integral = summing(tuning.integral_s, mpc.period_s, spectrum.z)
+        feedback[:, j, i] = tuning.gain * scales[i, j] * (1 + integral)
     loop = closed(spectrum, plant, feedback, feedback, len(loops))
     return loop.stable and bool(loop.sensitivity.max() <= FRAGILE)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasctl_tools.digits import rounded
 from gasctl_tools.fitting.linear.controller.operating import OperatingPoint
 from gasctl_tools.fitting.linear.model import Identified, OutputFit, Pair
 
@@ -47,7 +48,7 @@ def _period(log_period_s: float, wanted_s: float, least_s: float) -> float:
     """Return a round period near the wanted one. It is that of the log, or longer."""
     rounds = [m * 10.0**e for e in range(-3, 1) for m in (1, 2, 5)]
     rounds += [10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400]
-    own = float(f"{log_period_s:.4g}")
+    own = rounded(log_period_s, 4)
     choices = [p for p in rounds if p > 1.5 * own] + [own] * (rounds[0] <= own <= rounds[-1])
     choices = sorted(p for p in choices if p >= least_s) or [rounds[-1]]
     return max((p for p in choices if p <= wanted_s), default=choices[0])

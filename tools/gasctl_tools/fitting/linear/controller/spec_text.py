@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasctl_tools.design.mpc.reading.reader import output_room
+from gasctl_tools.digits import number
 from gasctl_tools.fitting.linear.controller.operating import OperatingPoint
 from gasctl_tools.fitting.linear.controller.settings import Settings
 from gasctl_tools.fitting.linear.model import Estimate, Identified, Pair, Path
@@ -22,7 +23,6 @@ from gasctl_tools.reporting.writing import (
     comment,
     described,
     inline,
-    number,
     percent,
     whole_spec,
 )
