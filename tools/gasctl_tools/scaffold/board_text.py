@@ -72,8 +72,8 @@ def board_text(spec: Spec, smallest: Mapping[str, float]) -> tuple[str, list[str
     reads += [holding.entry(name, "uint16") for name in FROM_PLC]
     if actuators := named(spec, ACTUATOR):
         writes += comment(
-            "The actuators. When gasctl sheds control, each keeps its last value, unless you give "
-            "it another one, such as safe = 0."
+            "The actuators. When gasctl gives up control, each keeps its last value, unless you "
+            "give it another one, such as safe = 0."
         )
         writes += [holding.entry(name) for name in actuators]
     for block in (block for block in spec.blocks if isinstance(block, StagedBlock)):
