@@ -10,7 +10,7 @@ from support.machine import tool
 from support.plain import plain_source
 from support.specs import example, image_of
 
-HEAPS = {"two-by-two": "1M", "gasifier": "12M"}  # as docs/reference/runtimes.md advises
+HEAPS = {"two-by-two": "1M", "gasifier": "10M"}  # as docs/reference/runtimes.md advises
 
 # Such a build rounds each double that it unpacks. The rest of its arithmetic is not imitated.
 SHORT_FLOATS = """

@@ -74,7 +74,8 @@ def _meaning(name: str, spec: Spec) -> str:
         low, high = next(x.range for block in spec.blocks for x in block.inputs if x.name == name)
         words = (
             f"Move, from {number(low)} to {number(high)}. While following, pass it through the "
-            "interlocks to the actuator. At all other times, copy the PLC's own output into it."
+            "interlocks to the actuator. At all other times, copy the PLC's own value for the "
+            "actuator into it."
         )
     return f"{signal.label.rstrip('.')}. {words}" if signal.label else words
 
