@@ -98,7 +98,7 @@ def workers_of(process):
     ids=["ctrl-c", "a worker dies", "the command dies"],
 )
 def test_no_worker_outlives_the_command(scenario, tmp_path, end, status, message):
-    path = scenario({"duration_s": 1e5, "repeat": {"count": 1000, "percent": {"bed_temp.gain": 9}}})
+    path = scenario({"duration_s": 1e6, "repeat": {"count": 1000, "percent": {"bed_temp.gain": 9}}})
     with subprocess.Popen(
         ["env", "--default-signal=INT", *GASCTL, "sim", path, "-o", tmp_path / "out"],
         stderr=subprocess.PIPE,
