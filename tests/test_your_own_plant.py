@@ -52,6 +52,7 @@ def test_a_step_test_leads_to_a_controller_on_the_same_registers(walk):
     assert read("control/board.toml") == read("test/board.toml")
 
 
+@pytest.mark.long
 def test_equations_lead_to_a_controller_that_is_tried_on_them(walk):
     walk(BY_EQUATIONS)
     assert_controls_over_modbus()

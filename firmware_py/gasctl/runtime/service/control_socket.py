@@ -104,15 +104,15 @@ def listening(folder: Path, answer: Callable[[Message, str], Message]) -> Iterat
                 listener.shutdown(socket.SHUT_RDWR)
 
 
-def ask(folder: Path, request: Message) -> Message:
+def ask(folder: Path, request: Message, timeout_s: float = REPLY_S) -> Message:
     """Return the answer of the `gasctl run` that has this state folder."""
     place = Place(str(folder))
     try:
         with socket.socket(socket.AF_UNIX) as connection, _short_path(folder) as path:
-            connection.settimeout(REPLY_S)
+            connection.settimeout(timeout_s)
             connection.connect(path)
             connection.sendall(json.dumps(request).encode() + b"\n")
-            return _receive(connection, MAX_REPLY_BYTES, REPLY_S)
+            return _receive(connection, MAX_REPLY_BYTES, timeout_s)
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
         place.refuse("no gasctl is running with this state folder", "Start one, or check --state.")
     except PermissionError:
