@@ -13,7 +13,8 @@ from support.machine import ROOT, output_of, tool
 
 @pytest.mark.parametrize("root", ["firmware_py/gasctl", "tools/gasctl_tools"])
 def test_each_folder_is_a_package_that_the_build_finds_and_is_taken_in_at_a_glance(root):
-    for folder in {file.parent for file in (ROOT / root).rglob("*.py")}:
+    folders = {file.parent for file in (ROOT / root).rglob("*.py")}
+    for folder in (folder for folder in folders if folder.parent.name != "examples"):  # data
         modules = {file.name for file in folder.glob("*.py")}
         assert "__init__.py" in modules, folder
         assert len(modules - {"__init__.py"}) <= 16, folder
@@ -52,5 +53,7 @@ def test_an_installed_gasctl_runs_an_example_over_modbus(way, tmp_path):
     assert f"({core} core)" in output_of(gasctl, "--version")
     output_of(gasctl, "init", "gasifier", cwd=tmp_path)
     output_of(gasctl, "design", "gasifier/spec.toml", "-o", "plant.gci", cwd=tmp_path)
+    for name, file in (("kiln", "kiln.py"), ("step-test", "notebook.ipynb")):
+        assert file in output_of(gasctl, "init", name, cwd=tmp_path)
     output_of(gasctl, "init", "two-by-two", cwd=tmp_path)
     assert "PASS" in output_of(gasctl, "hil", "two-by-two/scenario.toml", "-o", "out", cwd=tmp_path)

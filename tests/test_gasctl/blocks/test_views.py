@@ -54,7 +54,8 @@ def test_status_shows_a_cascaded_setpoint_and_limits_across_inputs(save):
     assert variables["staged_air"][:4] == ("limit", "staged_air", "total_air", "total_air")
     controller.put("circulation_demand", 4.25)
     controller.put("total_air", 61)
-    signals = {name: {"value": controller.get(name), "unit": ""} for name in controller.names}
+    plain = {"unit": "", "quality": "good"}
+    signals = {name: {"value": controller.get(name), **plain} for name in controller.names}
     rows = _variable_rows({name: row._asdict() for name, row in variables.items()}, signals)
     shown = {row[0]: row[3:5] for row in rows}
     assert (shown["circulation"], shown["staged_air"]) == (["4.25", ""], ["61", "61"])
