@@ -43,6 +43,7 @@ def test_a_perturbed_plant_is_recovered_within_the_intervals_or_ten_percent(fit)
     assert {fit.marks[name] for name in PERTURBED} == {"fitted"}
 
 
+@pytest.mark.long
 def test_the_intervals_are_narrow_enough_to_rule_out_the_pilot_plant(fit):
     assert [name for name in PERTURBED if inside(fit, name, DEFAULTS[name])] == []
 

@@ -34,6 +34,7 @@ def is_true(model):
     return model["PV"]["OP"] == pytest.approx(PLANT, rel=0.05)
 
 
+@pytest.mark.long
 def test_backlash_is_named_and_the_gain_is_that_without_it(identify):
     valve = [0.0]
     for demand in MOVES:
@@ -44,11 +45,13 @@ def test_backlash_is_named_and_the_gain_is_that_without_it(identify):
     assert errors.count("Warning") == 1
 
 
+@pytest.mark.long
 def test_a_curved_plant_is_named(identify):
     errors = identify(PV=150 + respond(PLANT, MOVES + 0.08 * MOVES**2) + NOISE[0])[2]
     assert "the plant is nonlinear" in errors
 
 
+@pytest.mark.long
 def test_an_interpolated_export_is_named(identify):
     time, changes = np.arange(900), np.flatnonzero(np.diff(MOVES, prepend=-1))
     stored = {"OP": (changes, 50 + MOVES[changes]), "PV": (time[::15], SOUND[::15])}
@@ -56,6 +59,7 @@ def test_an_interpolated_export_is_named(identify):
     assert "historian had interpolated" in errors
 
 
+@pytest.mark.long
 def test_a_trip_gets_the_option_that_leaves_it_out(identify):
     fall = respond({"gain": -100.0, "lag_s": 40.0}, np.repeat([0.0, 1, 0], [50, 200, 350]))
     tripped = {
