@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import signal
 import sys
 import tempfile
@@ -45,6 +46,7 @@ def _bench(
 ) -> int:
     if over_modbus:
         require_box("hil", *WIRE_NEEDS, instead=USE_SIM)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; runs share the cores
     from gasctl_tools.bench.results import report
     from gasctl_tools.bench.runners.study import read_study, run_study
 
