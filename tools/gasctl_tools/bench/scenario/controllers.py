@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import gasctl
@@ -25,6 +26,16 @@ class GivenSpec:
 
     spec: Spec
     image: bytes | None = None  # if it has been designed
+
+
+@lru_cache(MAX_CONTROLLERS)
+def _unused(image: bytes, file: str) -> gasctl.Controller:
+    return gasctl.Controller(Image(image, file))
+
+
+def new_controller(image: bytes, file: str) -> gasctl.Controller:
+    """Return an image's controller. Loading and its self-test are slow, so this is a copy."""
+    return _unused(image, file).copy()
 
 
 def spec_in(table: Table) -> GivenSpec:
@@ -108,7 +119,7 @@ def read_controllers(root: Table, other_board: Path | None) -> list[ControllerEn
         spec = given.spec
         label = table.text("label", "") or name or Path(spec.place.file).name
         image = given.image or design(spec)
-        controller = gasctl.Controller(Image(image, spec.place.file))
+        controller = new_controller(image, spec.place.file)
         holder = table if "board" in table else root
         file = other_board or (holder.file("board") if "board" in holder else None)
         board = read_board_table(file) if file else None

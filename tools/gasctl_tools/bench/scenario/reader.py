@@ -23,7 +23,11 @@ from gasctl.runtime import builtins
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.devices.plc import Program, read_program
 from gasctl_tools.bench.scenario import stand_in
-from gasctl_tools.bench.scenario.controllers import ControllerEntry, read_controllers
+from gasctl_tools.bench.scenario.controllers import (
+    ControllerEntry,
+    new_controller,
+    read_controllers,
+)
 from gasctl_tools.bench.scenario.events import (
     CONDITION_KEYS,
     Conditions,
@@ -79,7 +83,7 @@ class Scenario:
         return "Modbus " + " and ".join(kinds or ["RTU"])
 
     def controller(self) -> gasctl.Controller:
-        return gasctl.Controller(Image(self.image, self.spec.place.file))
+        return new_controller(self.image, self.spec.place.file)
 
     def views(self, controller: gasctl.Controller | None = None) -> list[View]:
         """Return those of a controller of its image; by default, of a new one."""
