@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +17,7 @@ from gasctl_tools.fitting.gp import command as map_command
 from gasctl_tools.fitting.greybox import command as calibrate_command
 from gasctl_tools.fitting.linear import command as identify_command
 from gasctl_tools.scaffold import command as scaffold_command
+from gasctl_tools.threads import keep_numpy_to_one_thread
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -56,7 +56,7 @@ def _review(args: argparse.Namespace, source: Path, verdicts: Sequence[Verdict])
 
 
 def _design(args: argparse.Namespace) -> int:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; the matrices are small
+    keep_numpy_to_one_thread()
     from gasctl_tools.api.building import Design, check_image_path, remarks_on
     from gasctl_tools.design.spec import read_spec
 

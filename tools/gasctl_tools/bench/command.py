@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import signal
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from gasctl.commands.parsers import RUN_NEEDS, can_be_box, require_box
 from gasctl.config import Place
 from gasctl.files import check_writable, write_files
 from gasctl_tools import examples
+from gasctl_tools.threads import keep_numpy_to_one_thread
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
@@ -46,7 +46,7 @@ def _bench(
 ) -> int:
     if over_modbus:
         require_box("hil", *WIRE_NEEDS, instead=USE_SIM)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; runs share the cores
+    keep_numpy_to_one_thread()
     from gasctl_tools.bench.results import report
     from gasctl_tools.bench.runners.study import read_study, run_study
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,13 +10,14 @@ from typing import TYPE_CHECKING
 from gasctl.commands.layout import shell_word
 from gasctl.commands.parsers import can_be_box
 from gasctl_tools.bench.command import WIRE_NEEDS
+from gasctl_tools.threads import keep_numpy_to_one_thread
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
 
 
 def _scaffold(args: argparse.Namespace) -> int:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads; the matrices are small
+    keep_numpy_to_one_thread()
     from gasctl_tools.plants.own import SUFFIXES
     from gasctl_tools.scaffold.files import SCENARIO, check_folder, scaffold, write_spec
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +12,7 @@ from gasctl.files import write_files
 from gasctl_tools.fitting.linear.known import FACTS
 from gasctl_tools.fitting.terminal import add_fit_arguments, read_and_tell, tell_written
 from gasctl_tools.reporting.own_files import report_beside
+from gasctl_tools.threads import keep_numpy_to_one_thread
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
@@ -56,8 +56,7 @@ def _pid_spec(found: Identified, spec: str) -> str | None:
 
 
 def _identify(args: argparse.Namespace) -> int:
-    # Before numpy loads: the outputs share the cores, and its threads would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_numpy_to_one_thread()
     from gasctl_tools.fitting.linear.conclusion import conclude
 
     page = _check_targets(args.log, args.output, args.pid, args.force)
