@@ -285,7 +285,9 @@ def read_text(path: Path) -> str:
                     "%s: read as Windows-1252. If text looks wrong, save it as UTF-8.", path
                 )
             return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    place.refuse("is not text in a known encoding", "Give a TOML file, saved as UTF-8.")
+    place.refuse(
+        "is not text in a known encoding", "Check that it is the right file, and save it as UTF-8."
+    )
 
 
 def _check_nesting(text: str, place: Place) -> None:
