@@ -17,6 +17,8 @@ WORKERS := -n auto --maxprocesses 4 --dist worksteal
 
 # The matrices are small, and threads only slow them down.
 export OPENBLAS_NUM_THREADS = 1
+# The tests start hundreds of processes, and without bytecode each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-arm test-deb deb $(DEBS) fuzz bad-days lint bench clean
 

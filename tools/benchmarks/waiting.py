@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import re
 import statistics
@@ -34,6 +35,8 @@ def release() -> dict[str, str]:
         build = [sys.executable, "setup.py", "build_ext", "--inplace"]
         subprocess.run(build, cwd=folder, check=True, capture_output=True)
         boards.symlink_to("../board_configs")
+    for source in (root / part for root in (ROOT, folder) for part in ("firmware_py", "tools")):
+        compileall.compile_dir(source, quiet=1)  # as an install does
     return {**os.environ, "PYTHONPATH": f"{folder / 'firmware_py'}:{folder / 'tools'}"}
 
 
