@@ -4,10 +4,12 @@ import csv
 import dataclasses
 import io
 import shutil
+import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gasctl
 from gasctl.core.controller import KINDS, Controller
@@ -20,6 +22,7 @@ from gasctl.runtime.update import pairs
 from gasctl_tools.bench.runners.sim import simulate
 from gasctl_tools.bench.scenario.reader import read_root, read_scenarios
 from support.machine import ROOT
+from support.own_plants import fmus
 
 BLOCKS = sorted(ROOT.glob("tests/stored/*/blocks/*"))
 FORMAT_2 = ROOT / "tests/stored/format-2"
@@ -43,9 +46,7 @@ def test_a_scenario_passes_with_its_spec_board_and_profile(stored, command):
     assert command("sim", stored / "scenario.toml", "-o", stored / "out")[0] == 0
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("folder", BLOCKS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
-def test_an_image_of_each_kind_of_block_does_what_its_spec_does_today(folder):
+def compare_image_and_spec(folder):
     scenario = read_scenarios(read_root(folder / "scenario.toml"), None)[-1]
     scenario = dataclasses.replace(scenario, times=scenario.times[:800])
     stored = simulate(
@@ -54,6 +55,43 @@ def test_an_image_of_each_kind_of_block_does_what_its_spec_does_today(folder):
     fresh = simulate(scenario).trace
     for name in set(stored.names) - {TICK_US}:
         np.testing.assert_allclose(stored[name], fresh[name], 1e-3, 1e-3, err_msg=name)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("folder", BLOCKS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
+def test_an_image_of_each_kind_of_block_does_what_its_spec_does_today(folder):
+    compare_image_and_spec(folder)
+
+
+@pytest.mark.long
+def test_a_spec_and_its_image_control_an_fmu(command, tmp_path):
+    folder = shutil.copytree(FORMAT_2 / "fmu", tmp_path / "stored")
+    fmus.pack(folder / "tank.fmu", fmus.compiled(tmp_path), fmus.description(2, ["ModelExchange"]))
+    assert command("sim", folder / "scenario.toml", "-o", tmp_path / "out")[0] == 0
+    compare_image_and_spec(folder)
+
+
+def test_an_image_from_an_fmu_needs_neither_the_fmu_nor_fmpy(command, monkeypatch):
+    """Around 4 m and 45 °C, Δlevel = 400 Δinflow, and Δtemp = 50 Δheat - 1500 Δinflow."""
+    monkeypatch.setitem(sys.modules, "fmpy", None)
+    assert command("inspect", FORMAT_2 / "fmu/plant.gci")[0] == 0
+    controller = gasctl.load(FORMAT_2 / "fmu/plant.gci")
+    controller.step({"level": 4, "tank_temp": 45, "feed_temp": 15})
+    inflow = 0.5 / 400
+    assert controller.get("inflow.target") == pytest.approx(0.02 + inflow, rel=1e-4)
+    assert controller.get("heat.target") == pytest.approx(0.6 + (5 + 1500 * inflow) / 50, rel=1e-4)
+
+
+def test_an_image_with_a_reduced_model_predicts_the_whole_models_step_response(command):
+    """Eight equal lags answer a step with a gamma distribution. The error allowed is 0.3 %."""
+    image = FORMAT_2 / "blocks/mpc-reduced/plant.gci"
+    assert "reduced from 224 states" in command("inspect", image)[1]
+    controller = gasctl.load(image)
+    controller.step({"top": 100, "bottom": 60})
+    for time_s in range(10, 200, 10):
+        controller.step({}, applied={"east": 60, "west": 50})
+        rise = 10 * 0.2 * stats.gamma.cdf(time_s, 8, scale=range(3, 10)).sum()
+        assert controller.get("top.estimate") == pytest.approx(100 + rise, abs=0.003 * 14)
 
 
 def test_each_kind_of_block_has_a_stored_image():
@@ -88,11 +126,15 @@ def test_announced_changes_are_read(tmp_path):
     "name",
     [
         "blocks/mpc-laboratory",
+        "blocks/mpc-models",
+        "blocks/mpc-reduced",
         "blocks/mpc-schedule",
         "blocks/pid-split",
         "plant-file",
         "scaffold",
+        "stirred-tank",
         pytest.param("blocks/mpc-dryer", marks=pytest.mark.long),
+        pytest.param("blocks/mpc-industrial", marks=pytest.mark.long),
         pytest.param("blocks/mpc-stirred-tank", marks=pytest.mark.long),
     ],
 )
@@ -104,6 +146,17 @@ def test_a_scenario_meets_its_expectations(name, command, tmp_path):
 def test_a_board_sets_the_delay_and_the_deadband_of_an_alarm():
     trust = read_board(FORMAT_2 / "blocks/pid-split/board.toml").reads["temp"].trust
     assert (trust.alarm_s, trust.alarm_deadband) == (30, 2)
+
+
+def test_a_profile_gives_a_meters_scale_and_a_bit_to_write():
+    board = read_board(ROOT / "tests/stored/format-1/boards/own-profile.toml")
+    assert (board.buses["hat"].rts_to_send, board.buses["net"].framing) == (True, "tcp")
+    assert (board.devices["skid"].max_registers, board.devices["skid"].mask_write) == (16, True)
+    exponent, factor = (board.reads[name].multiplier for name in ("power", "gas"))
+    assert (exponent.table, exponent.address) == ("input", 11)
+    assert (exponent.codec.bad, exponent.codec.plausible) == ((-32768,), (-3, 3))
+    assert factor.codec.decode([2500, 0]).value == pytest.approx(2.5)
+    assert board.writes["in_control"].codec.mask == 0b100
 
 
 def test_scaffold_knows_its_unedited_files(command, tmp_path):
