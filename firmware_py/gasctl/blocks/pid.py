@@ -26,9 +26,15 @@ class PidView(View):
         self.overriding = section.numbers("flags", -1)  # what a loop's flag then is
         self.override = positions(section, "override_signal")[0]
         self.slopes = section.numbers("split/slopes", -1) if len(self.moves) > 1 else [1.0]
+        names, goals = self.controller.names, [self.sources[given] for given in self.goals]
         if (target := positions(section, "target_signal")[0]) >= 0:  # a ratio gives the setpoint
-            names = self.controller.names
             self.follows[names[self.measurements[0]], "setpoint"] = names[target]
+            goals[0] = target
+        for i, flag in enumerate(self.loop_flags):
+            # An override that shares the setpoint's flag cannot be told from any other limit.
+            if flag >= 0 and goals[i] >= 0 and not (i and flag == self.loop_flags[0]):
+                aims = self.aims.setdefault(names[self.measurements[i]], {})
+                aims[int(self.overriding[i])] = names[goals[i]]
 
     def explain(self, inquiry: Inquiry) -> None:
         """It has one input, so its flags tell."""

@@ -31,6 +31,7 @@ class Variable(NamedTuple):
     max: str | None
     range: tuple[float, float] | None  # if the spec gives one
     hidden: bool = False  # from the operator's page
+    aims: dict[int, str] | None = None  # see `View.aims`
 
 
 def variables_of(controller: Controller, views: Sequence[View]) -> dict[str, Variable]:
@@ -56,5 +57,6 @@ def variables_of(controller: Controller, views: Sequence[View]) -> dict[str, Var
                 given(name, "max"),
                 (low, high) if math.isfinite(high - low) else None,
                 any(name in view.hidden for view in views),
+                next((view.aims[name] for view in views if name in view.aims), None),
             )
     return found

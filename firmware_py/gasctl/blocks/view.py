@@ -67,6 +67,8 @@ class View:
         self.follows: dict[tuple[str, str], str] = {}  # by variable and key, as in a cascade
         self.ranges: dict[str, tuple[float, float]] = {}  # those that the spec gives
         self.hidden: set[str] = set()  # the limits and ratios that it keeps off the operator's page
+        # Where it works out no target: by output and value of `at_limit`, the signal steered for.
+        self.aims: dict[str, dict[int, str]] = {}
         self.symptoms = [
             Symptom(
                 f"{name}.status",

@@ -61,6 +61,25 @@ def test_status_shows_a_cascaded_setpoint_and_limits_across_inputs(save):
     assert (shown["circulation"], shown["staged_air"]) == (["4.25", ""], ["61", "61"])
 
 
+@pytest.mark.parametrize(
+    ("changes", "more"),
+    [
+        ({}, {}),
+        ({"block/gas/outputs/product_gas/max": 4}, {}),  # it shares the setpoint's flag
+        ({"block/gas/outputs/product_gas": None}, {"product_gas": None}),
+    ],
+)
+def test_a_pid_steers_for_its_setpoint_or_for_the_limit_that_overrides(save, changes, more):
+    image = ImageFile(save("plant.gci", image_of(edited(example("updraft"), changes))))
+    expected = {
+        "product_gas": {0: "product_gas.setpoint"},
+        "exit_temp": {1: "exit_temp.max"},
+        "peak_temp": {-1: "peak_temp.min", 1: "peak_temp.max"},
+    }
+    aims = {name: row.aims for name, row in variables_of(image.controller, image.views).items()}
+    assert dict.fromkeys(expected) | aims == expected | {"air": None} | more
+
+
 def test_a_stored_image_keeps_its_hidden_limit_and_ratio_off_the_page():
     image = ImageFile(ROOT / "tests/stored/format-2/blocks/mpc-hidden/plant.gci")
     variables = variables_of(image.controller, image.views)
