@@ -122,6 +122,68 @@ def test_the_horn_is_silenced_without_acknowledging_and_comes_back(stubbed):  # 
     expect(page.locator("#stale")).to_be_visible()
 
 
+@pytest.mark.long
+def test_the_last_minute_of_any_countdown_sounds(stubbed):  # noqa: F811
+    page, stub = stubbed
+    page.add_init_script(LISTENER)
+    page.reload()
+    page.click("#mode")
+    silence, line = page.locator("#silence"), page.locator("#countdown")
+
+    def count(name, priority, left_s, **more):
+        stub.status = served.status(alarms={name: alarm(priority, stops_in_s=left_s, **more)})
+        expect(page.locator(f'[data-name="{name}"].{"seen" if more else "new"}')).to_be_visible()
+
+    count("a", "maintenance", 90)
+    expect(line).to_have_attribute("data-priority", "maintenance")
+    assert (silence.is_visible(), page.evaluate("beeps")) == (False, [])
+    count("a", "maintenance", 60)
+    until(lambda: page.evaluate("beeps[0]"), "a beep")
+    expect(line).to_have_attribute("data-priority", "high")
+    count("a", "maintenance", 50, acknowledged=True)
+    expect(silence).to_be_hidden()
+
+    count("b", "high", 600, acknowledged=True)
+    expect(silence).to_be_hidden()
+    count("b", "high", 60, acknowledged=True)
+    expect(silence).to_be_visible()
+
+
+def test_a_double_tap_on_silence_acknowledges_nothing(stubbed):  # noqa: F811
+    page, stub = stubbed
+    page.click("#mode")
+    tell(page, stub, {"a": alarm("high")})
+    expect(page.locator("#alarms li button")).to_be_enabled()
+    under_the_finger = """button => {
+        const { x, bottom } = button.getBoundingClientRect();
+        button.click();
+        return document.elementFromPoint(x + 20, bottom - 5).textContent;
+    }"""
+    assert page.locator("#silence").evaluate(under_the_finger) == "Silence"
+
+
+def test_alarms_go_by_label_and_only_the_soonest_says_when_control_stops(stubbed):  # noqa: F811
+    page, stub = stubbed
+    signals = {"level": served.signal(None, label="Tank level", quality="sentinel")}
+    alarms = {
+        "control is shed": alarm("critical", cause="level: no reply for 60 s"),
+        "level": alarm("high", cause="sentinel", stops_in_s=600),
+        "plc.heartbeat": alarm("high", stops_in_s=300),
+        "limit of level": alarm("medium", cause="it is above its max, 3"),
+    }
+    tell(page, stub, alarms, signals=signals, image="labelled")
+    sentinel = "its device sends the code for a bad value"
+    expect(page.locator("#alarms li p")).to_contain_text(
+        [
+            "Control has stopped Tank level: its device does not answer, for 60 s",
+            f"Tank level {sentinel} This alone would stop control in 10 min.",
+            "plc.heartbeat its device does not answer Control stops in 5 min.",
+            "Tank level it is above its max, 3",
+        ]
+    )
+    expect(page.locator("td.notes")).to_have_text(f"Bad: {sentinel}")
+
+
 @pytest.mark.parametrize(
     ("status", "told"),
     [
@@ -178,7 +240,7 @@ def test_control_stops_as_the_countdown_ends_and_the_name_stays_text(
             expect(page.locator("#mode")).to_have_text("fallback")
             expect(page.locator("#countdown")).to_be_hidden()
             first = page.locator("#alarms li").first
-            expect(first).to_contain_text("Control has stopped moisture: in maintenance for 4 s")
+            expect(first).to_contain_text(": in maintenance, for 4 s")
             first.get_by_role("button").click()
             by = f"panel at 127.0.0.1 by {name}"
             expect(page.locator('#events [data-kind="ack"]')).to_contain_text(by)

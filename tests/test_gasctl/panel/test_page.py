@@ -371,6 +371,25 @@ def test_targets_and_labels_are_shown_and_a_hidden_limit_only_explains(save, tmp
             assert page.locator('[data-signal^="supply"], [data-signal^="balance"]').count() == 0
 
 
+def test_a_pid_loop_has_a_target_only_while_it_has_the_say(stubbed):
+    page, stub = stubbed
+    for flag, target in ((0, "2.000"), (1, "—")):
+        signals = served.status()["signals"] | {"level.at_limit": served.signal(flag, "status")}
+        status = served.status(image="pid", signals=signals)
+        status["variables"]["level"]["aims"] = {0: "level.setpoint"}
+        stub.status = status
+        expect(page.locator(".target")).to_have_text(["Target", target])
+
+
+def test_a_value_between_zero_and_a_max_has_four_digits(stubbed):
+    page, stub = stubbed
+    signals = {"feed": 18, "feed.min": 0, "feed.max": 19}
+    status = served.status(image="feed", signals={n: served.signal(x) for n, x in signals.items()})
+    status["variables"]["feed"] |= {"min": "feed.min", "max": "feed.max"}
+    stub.status = status
+    expect(page.locator("td.value")).to_have_text("18.00")
+
+
 def test_numbers_of_any_size_have_steady_digits_and_room(stubbed):
     page, stub = stubbed
     page.set_viewport_size({"width": 1024, "height": 768})

@@ -7,6 +7,7 @@ import { clockTime, countdown } from "./moments.js";
 import { duration } from "./numbers.js";
 import { acknowledgeOffer } from "./offers.js";
 import { soundAlarms } from "./sound.js";
+import { alarmTitle, causeWords } from "./words.js";
 
 const STATES = { new: "New", seen: "Seen", gone: "Gone" };
 const PRIORITIES = {
@@ -16,22 +17,8 @@ const PRIORITIES = {
   low: "Low",
   maintenance: "Maint.",
 };
-// Scripts and brokers rely on the controller's short words. An operator gets these instead.
-const NAMES = new Map([
-  ["control is shed", "Control has stopped"],
-  ["auto was refused", "Auto could not start"],
-]);
-const CAUSES = new Map([
-  ["frozen", "its value has stopped changing"],
-  ["spike", "its value has jumped, and is ignored for now"],
-  ["sentinel", "its device sends the code for a bad value"],
-  ["not a number", "its device sends no valid number"],
-  ["out of range", "its value is outside the sensor's range"],
-  ["current outside NE 43", "its 4–20 mA signal shows a fault"],
-  ["flagged by the device", "its device marks the value as bad"],
-  ["no reply", "its device does not answer"],
-]);
 const SETTLE_MS = 500; // a row that has just moved may have slid under a finger
+const LAST_CALL_S = 60; // before control stops
 const rows = new Map();
 let waiting = [];
 
@@ -47,7 +34,10 @@ export function alarmsOf(plant) {
 function consequence(plant, alarm, lateS) {
   if (alarm.state === "gone") return "";
   if (alarm.priority === "critical") return "When the cause is gone, choose Auto.";
-  if (Number.isFinite(alarm.stops_in_s)) return countdown(alarm.stops_in_s - lateS);
+  if (Number.isFinite(alarm.stops_in_s)) {
+    const sooner = alarmsOf(plant).some((one) => (one.stops_in_s ?? Infinity) < alarm.stops_in_s);
+    return countdown(alarm.stops_in_s - lateS, sooner ? "This alone would stop control" : undefined);
+  }
   if (alarm.blocks_auto) return "Auto cannot start while this lasts.";
   return plant.inAuto && alarm.blocks_auto === false ? "This does not stop control." : "";
 }
@@ -61,7 +51,7 @@ function rowFor(name) {
     "time",
     "lasted",
   ].map((part) => element("span", { class: part }));
-  const title = element("b", {}, NAMES.get(name) ?? name);
+  const title = element("b", { title: name });
   const acknowledge = button({}, () => perform(acknowledgeOffer([name])), "Acknowledge");
   const node = element(
     "li",
@@ -72,7 +62,7 @@ function rowFor(name) {
     element("span", { class: "when" }, time, lasted),
     acknowledge,
   );
-  return { node, priority, state, cause, outlook, time, lasted, acknowledge, moved: -Infinity };
+  return { node, priority, state, title, cause, outlook, time, lasted, acknowledge };
 }
 
 function showRow(plant, alarm, index, lateS) {
@@ -85,7 +75,8 @@ function showRow(plant, alarm, index, lateS) {
   row.node.dataset.priority = priority;
   setText(row.priority, PRIORITIES[priority]);
   setText(row.state, STATES[state]);
-  setText(row.cause, CAUSES.get(cause) ?? cause);
+  setText(row.title, alarmTitle(plant, name));
+  setText(row.cause, causeWords(plant, cause));
   setText(row.outlook, consequence(plant, alarm, lateS));
   setText(row.time, alarm.time ? clockTime(alarm.time, plant.status.time + plant.state.age_s) : "");
   setText(
@@ -95,18 +86,33 @@ function showRow(plant, alarm, index, lateS) {
   row.acknowledge.disabled = state === "seen" || performance.now() - row.moved < SETTLE_MS;
 }
 
+const inLastMinute = ({ stops_in_s: leftS }) => Number.isFinite(leftS) && leftS <= LAST_CALL_S;
+
+// The last minute of a countdown calls anew, also for maintenance, and even if the alarm was
+// silenced or acknowledged earlier. An acknowledgement within that minute answers the call.
+function callsOf(alarm) {
+  const { name, time, priority, state } = alarm;
+  const row = rows.get(name);
+  const key = `${time} ${name}`; // an alarm that comes again has another time
+  const calls = state === "new" && priority !== "maintenance" ? [{ key, priority }] : [];
+  row.newInLastMinute = inLastMinute(alarm) && (row.newInLastMinute || state === "new");
+  const answered = row.newInLastMinute && state === "seen";
+  if (inLastMinute(alarm) && !answered) calls.push({ key: `last ${key}`, priority: "high" });
+  return calls;
+}
+
 // This line stays in view however far the page is scrolled.
-function showCountdown(alarms, lateS) {
+function showCountdown(plant, alarms, lateS) {
   const running = alarms.filter((alarm) => Number.isFinite(alarm.stops_in_s));
   const [first] = running.sort((one, other) => one.stops_in_s - other.stops_in_s);
   const line = byId("countdown");
   line.hidden = !first;
   if (!first) return;
-  const planned = first.priority === "maintenance";
+  const [planned, title] = [first.priority === "maintenance", alarmTitle(plant, first.name)];
   const remedy = planned
-    ? `Put ${first.name} back in service to keep control.`
-    : `Cause: ${first.name}, ${CAUSES.get(first.cause) ?? first.cause}.`;
-  line.dataset.priority = first.priority;
+    ? `Put ${title} back in service to keep control.`
+    : `${title}: ${causeWords(plant, first.cause)}.`;
+  line.dataset.priority = inLastMinute(first) ? "high" : first.priority;
   setText(line.firstElementChild, countdown(first.stops_in_s - lateS));
   setText(line.lastElementChild, remedy);
 }
@@ -120,9 +126,8 @@ export function showAlarms(plant) {
     rows.delete(name);
   }
   alarms.forEach((alarm, index) => showRow(plant, alarm, index, lateS));
-  showCountdown(alarms, lateS);
-  if (!plant.state.stale)
-    soundAlarms(alarms.filter(({ state, priority }) => state === "new" && priority !== "maintenance"));
+  showCountdown(plant, alarms, lateS);
+  if (!plant.state.stale) soundAlarms(alarms.flatMap(callsOf));
   waiting = alarms.filter(({ state }) => state !== "seen").map(({ name }) => name);
   byId("alarms").hidden = !alarms.length;
   byId("acknowledge-all").hidden = alarms.length < 2;

@@ -4,6 +4,7 @@ import { get } from "./api.js";
 import { byId, element } from "./dom.js";
 import { dateAndTime } from "./moments.js";
 import { plain } from "./numbers.js";
+import { alarmName } from "./words.js";
 
 const KINDS = new Map([
   ["alarm", "Alarm"],
@@ -23,7 +24,7 @@ function row({ time, kind, name, source, old, new: next }) {
     .map((text) => (kind === "set" ? plain(Number(text), 9) : text));
   const what = [
     KINDS.get(kind) ?? kind[0].toUpperCase() + kind.slice(1),
-    name === kind ? "" : name,
+    name === kind ? "" : alarmName(name),
   ];
   const cells = [
     dateAndTime(time),

@@ -13,14 +13,14 @@ export function clockTime(unixS, nowS) {
   return dateAndTime(nowS).startsWith(date) ? time : `${date} ${time}`;
 }
 
-export function countdown(leftS) {
+export function countdown(leftS, what = "Control stops") {
   const whole = Math.ceil(leftS - 0.01);
-  if (whole <= 0) return "Control stops now.";
-  if (whole < 120) return `Control stops in ${whole} s.`;
+  if (whole <= 0) return `${what} now.`;
+  if (whole < 120) return `${what} in ${whole} s.`;
   const minutes = Math.floor(whole / 60);
   const [large, small] =
     minutes < 60
       ? [`${minutes} min`, `${whole % 60} s`]
       : [`${Math.floor(minutes / 60)} h`, `${minutes % 60} min`];
-  return `Control stops in ${small.startsWith("0") ? large : `${large} ${small}`}.`;
+  return `${what} in ${small.startsWith("0") ? large : `${large} ${small}`}.`;
 }

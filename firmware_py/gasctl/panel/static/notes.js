@@ -1,6 +1,7 @@
 // Says in words what is special about a variable. Each note is [tone, text].
 
 import { duration, plain, withUnit } from "./numbers.js";
+import { causeWords } from "./words.js";
 
 function causeText(plant, cause) {
   const value = plant.value(cause);
@@ -16,7 +17,7 @@ function quality(plant, name) {
   if (plant.value(`${name}.maintenance`)) return ["forced", `In maintenance${standIn}`];
   if (cause === "no sample yet") return ["plain", `No sample yet${standIn}`];
   if (cause === "bad" && plant.kind(name) === "estimate") return ["alarm", "Bad: see the alarms"];
-  if (cause) return ["alarm", `Bad: ${cause}${standIn}`];
+  if (cause) return ["alarm", `Bad: ${causeWords(plant, cause)}${standIn}`];
 }
 
 function manual(plant, name) {

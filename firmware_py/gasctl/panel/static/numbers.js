@@ -12,15 +12,15 @@ export function written(value, decimals, size) {
   return (power ? `${text}e${power}` : text).replaceAll("-", "−");
 }
 
-// A measured value. A range is parted into 2000 to 20000 steps. Without one, a value of the usual
-// size has four digits. In a range that is far too wide for it, it still has two.
-export function figure(value, size, range) {
+// A measured value. A range is parted into `least` steps, or up to ten times as many. Without one, a
+// value of the usual size has four digits. In a range that is far too wide for it, it still has two.
+export function figure(value, size, range, least) {
   if (value === null || value === undefined) return "—";
   const width = range ? range[1] - range[0] : 0;
   const decimalsOf = (steps, whole) => Math.ceil(Math.log10(steps / whole) - 1e-9);
   const lost = size > 1e-7 * width && size < 1e-3 * width;
   if (width > 0 && !lost)
-    return written(value, decimalsOf(2000, width), Math.max(...range.map(Math.abs)));
+    return written(value, decimalsOf(least, width), Math.max(...range.map(Math.abs)));
   return written(value, decimalsOf(lost ? 10 : 1000, size || 1), size || 1);
 }
 

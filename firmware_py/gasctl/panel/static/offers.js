@@ -67,7 +67,7 @@ export function switchOffer(plant, name) {
   const value = plant.value(name) ? 0 : 1;
   return {
     ...setting(name),
-    title: owner,
+    title: plant.label(owner),
     about: (now) => about[value](now, owner),
     value,
     show: (on) => states[on ? 1 : 0],

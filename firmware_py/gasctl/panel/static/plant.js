@@ -2,6 +2,9 @@
 
 import { figure } from "./numbers.js";
 
+// A sensor's range is much wider than its values, and so it gets more steps than a min and a max.
+const [RANGE_STEPS, LIMIT_STEPS] = [2000, 1001];
+
 // The usual size of each variable. It outlasts the answers, so that the digits stay as they are.
 const sizes = new Map();
 const fits = (size, value) => Math.abs(value) < 20 * size && Math.abs(value) > size / 50;
@@ -90,6 +93,16 @@ export class Plant {
     return this.given(name, "setpoint");
   }
 
+  hasTarget(name) {
+    return Boolean(this.rows.get(name)?.aims) || this.has(`${name}.target`);
+  }
+
+  // The signal of its target just now. A PID loop has none while another loop or a limit has the say.
+  target(name) {
+    const aims = this.rows.get(name)?.aims;
+    return aims ? aims[this.value(`${name}.at_limit`)] : `${name}.target`;
+  }
+
   // The value, the min and the max.
   standing(name) {
     const actual = this.fault(this.actual(name)) ? undefined : this.actual(name);
@@ -101,10 +114,11 @@ export class Plant {
   // Writes any value of a variable with that variable's digits.
   figure(name, value) {
     const limits = this.standing(name).slice(1);
-    const range = this.rows.get(name)?.range ?? (limits.includes(null) ? null : limits);
+    const given = this.rows.get(name)?.range;
+    const range = given ?? (limits.includes(null) ? null : limits);
     const usual = sizes.get(name) ?? this.scale(name);
     const own = Math.abs(value) > 1e-7 * usual && !fits(usual, value) && !range;
-    return figure(value, own ? Math.abs(value) : usual, range);
+    return figure(value, own ? Math.abs(value) : usual, range, given ? RANGE_STEPS : LIMIT_STEPS);
   }
 
   scale(name) {

@@ -22,18 +22,25 @@ function column(series, name) {
 export class Series {
   // `spanS` and `endS` are what was asked for.
   constructor({ past, future }, spanS, endS, periodS) {
-    Object.assign(this, { past, future, periodS, nowS: past.now_s, gaps: new Set(past.gaps) });
+    Object.assign(this, { past, future, spanS, periodS, nowS: past.now_s, gaps: new Set(past.gaps) });
     const end = endS ?? past.now_s;
     this.read = [past.whole ? end - spanS : (past.time_s[0] ?? end), end];
     this.ahead = (future?.time_s ?? []).map((time) => past.now_s + time);
     this.clock = new Clock(past, periodS);
   }
 
+  // How much of a long span has come so far, from 0 to 1.
+  get shareRead() {
+    const [from, to] = this.read;
+    const wanted = to - Math.max(to - this.spanS, this.past.oldest_s);
+    return wanted > 0 ? Math.min(Math.max((to - from) / wanted, 0), 1) : 0;
+  }
+
   // Where there is no line, and why.
   shades() {
     const { time_s: times, until_s: untils, oldest_s: oldest, gaps } = this.past;
     const none = (from, to) => ({ kind: "gap", from, to, text: "no record" });
-    const unread = (from, to) => ({ kind: "unread", from, to, text: "reading…" });
+    const unread = (from, to) => ({ kind: "unread", from, to, text: "loading…" });
     const lastS = untils.at(-1) ?? -Infinity;
     return [
       none(-Infinity, oldest),

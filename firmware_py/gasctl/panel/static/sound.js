@@ -12,10 +12,12 @@ const TONES = {
 };
 const NOT_LIVE = { key: "not live", priority: "high" };
 const BEEP_S = 0.14;
+const LINGER_MS = 600; // as the button goes, "Acknowledge" slides under a finger that taps twice
 
 const audio = new AudioContext();
 let calling = []; // the most urgent first
 let silenced = new Set();
+let silencedAt = -Infinity;
 let burst = { key: "", nextS: 0 };
 
 const unsilenced = () => calling.find(({ key }) => !silenced.has(key));
@@ -37,16 +39,17 @@ function beep(hertz, atS) {
 function sound() {
   const [call, allowed] = [unsilenced(), audio.state === "running"];
   byId("sound-blocked").hidden = allowed;
-  byId("silence").hidden = !call;
+  byId("silence").hidden = !call && performance.now() - silencedAt > LINGER_MS;
   if (!call || !allowed || (call.key === burst.key && audio.currentTime < burst.nextS)) return;
   const [hertz, beeps, everyS] = TONES[call.priority];
   for (let n = 0; n < beeps; n++) beep(hertz, audio.currentTime + 0.02 + 1.6 * BEEP_S * n);
   burst = { key: call.key, nextS: audio.currentTime + everyS };
 }
 
-// An alarm that comes again has another time, and so it sounds again.
-export function soundAlarms(alarms) {
-  calling = alarms.map(({ name, time, priority }) => ({ key: `${time} ${name}`, priority }));
+// Each call is {key, priority}. One with a new key sounds, whatever was silenced before.
+export function soundAlarms(calls) {
+  const rank = ({ priority }) => Object.keys(TONES).indexOf(priority);
+  calling = calls.sort((one, other) => rank(one) - rank(other));
   silenced = new Set(calling.map(({ key }) => key).filter((key) => silenced.has(key)));
   sound();
 }
@@ -63,7 +66,7 @@ export function silenceNotLive() {
 
 byId("silence").addEventListener("click", () => {
   for (const { key } of calling) silenced.add(key);
-  sound();
+  silencedAt = performance.now();
 });
 audio.addEventListener("statechange", sound);
 // On "click", so that the notice goes, and the page moves up, only after the finger has lifted.

@@ -16,10 +16,10 @@ let placed = new Set();
 
 const cell = (name, ...children) => element("td", { class: name }, ...children);
 
-function reading(signal, owner, attributes = {}) {
+function reading(signal, owner, attributes = {}, source = () => signal) {
   const node = element("span", { "data-signal": signal, ...attributes });
   refreshers.push(() =>
-    setText(node, plant.fault(signal) ? "bad" : plant.figure(owner, plant.value(signal))),
+    setText(node, plant.fault(source()) ? "bad" : plant.figure(owner, plant.value(source()))),
   );
   return node;
 }
@@ -112,8 +112,8 @@ function notes(name) {
 
 // Where the controller is steering it. Not every kind of block works that out.
 function target(name) {
-  const signal = `${name}.target`;
-  return plant.has(signal) ? reading(signal, name, { class: "fixed" }) : "";
+  if (!plant.hasTarget(name)) return "";
+  return reading(`${name}.target`, name, { class: "fixed" }, () => plant.target(name));
 }
 
 function row(name) {
@@ -141,7 +141,7 @@ function table(kind, heading, value, wanted) {
   const names = plant.variables(kind);
   if (!names.length) return "";
   const limits = kind === "disturbance" ? ["", ""] : ["Min", "Max"];
-  const aim = names.some((name) => plant.has(`${name}.target`)) ? "Target" : "";
+  const aim = names.some((name) => plant.hasTarget(name)) ? "Target" : "";
   const texts = [element("h2", {}, heading), value, "", aim, wanted, ...limits, "", ""];
   const classes = "variable value unit target number number number notes switch".split(" ");
   const heads = texts.map((text, i) => element("th", { class: classes[i] }, text));

@@ -196,6 +196,8 @@ function showControls() {
   setText(byId("future-key"), plant.inAuto ? "forecast" : "no forecast outside auto");
   byId("trends").classList.toggle("history", !view.live);
   byId("later").disabled = view.live;
+  byId("loading").hidden = !series || series.past.whole;
+  if (series) setText(byId("loading"), `Loading: ${Math.floor(100 * series.shareRead)} %`);
   const wanted = String(view.all ? Infinity : view.spanS);
   const offered = [...spans.options].some((option) => option.value === wanted);
   setText(spans.options[0], offered ? "" : duration(view.spanS));

@@ -177,6 +177,24 @@ def test_the_whole_record_has_dates_its_gap_and_its_spike(page):
     assert "5.000 to 900.0 m" in seen
 
 
+def test_the_page_says_how_much_of_a_long_span_has_come(page):
+    def last_quarter(route):
+        answer = route.fetch().json()
+        past = answer["past"] | {"whole": False}
+        for key in ("time_s", "until_s", "clock"):
+            past[key] = past[key][-61:]  # an hour of four
+        past["signals"] = {name: values[-61:] for name, values in past["signals"].items()}
+        route.fulfill(json=answer | {"past": past})
+
+    expect(page.locator("#loading")).to_be_hidden()
+    page.route("**/api/trend?span_s=14400&*", last_quarter)
+    page.click("#zoom-in")
+    expect(page.locator("#loading:visible")).to_have_text("Loading: 25 %")
+    page.click("#zoom-out")
+    expect(page.locator("#loading")).to_be_hidden()
+    page.unroute_all(behavior="wait")
+
+
 def test_six_trends_fill_their_part_of_any_screen_and_stay_in_view_beside_alarms(panel, visit):
     page = visit(panel)
     expect(page.locator("figure svg[role=img]")).to_have_count(6)
