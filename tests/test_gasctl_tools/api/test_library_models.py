@@ -17,7 +17,7 @@ from gasctl_tools.design.models.linear import Frame
 from gasctl_tools.design.mpc.process import analyse, step_responses
 
 CASES, TICKS = int(os.environ.get("MODEL_CASES", "25")), 40
-LAG = control.tf(1, [30, 1])
+LAG, S = control.tf(1, [30, 1]), control.tf("s")
 
 
 def spec_with(model, outputs=1, inputs=1, period_s=1.0, **more):
@@ -84,6 +84,8 @@ def test_one_pair_steps_as_its_library_says(discrete):
         draw = np.random.default_rng(seed)
         period_s = float(draw.choice([0.1, 1, 30]))
         zeros, poles, gain = random_zpk(draw, period_s)
+        if discrete and np.sum(abs(poles) * period_s < 0.002) > 3:
+            continue  # too many slow poles, which is refused
         own = signal.lti(zeros, poles, gain)
         if discrete:
             own = signal.dlti(np.exp(zeros * period_s), np.exp(poles * period_s), 1.5, dt=period_s)
@@ -162,6 +164,51 @@ def test_the_controller_of_such_a_model_reaches_its_setpoint(model):
     assert run.trace["u0"][-1] * control.dcgain(model) == pytest.approx(0.3, abs=1e-3)
 
 
+SLOW = 1 / ((50 * S + 1) * (80 * S + 1) * (110 * S + 1) * (140 * S + 1))
+UNITS = np.array([1, 1e7, 1e-6])
+MIXED = control.ss(
+    (np.eye(3, k=-1) - np.eye(3)) / 20 * UNITS[:, None] / UNITS,
+    [[1 / 20], [0], [0]],
+    [0, 0.5, 0.5] / UNITS,
+    0,
+)
+
+
+@pytest.mark.parametrize("model", [SLOW.sample(2.0), control.ss(SLOW.sample(2.0)), MIXED])
+def test_the_choice_of_states_leaves_no_offset(model):
+    """Each model has a gain of 1, so the input must rest at the setpoint too."""
+    spec = spec_with(model, period_s=2.0, horizon=200, moves=3)
+    event = {"at_s": 2, "set": {"y0.setpoint": 0.3}}
+    run = simulate({"format": 1, "spec": spec, "duration_s": 4000, "event": [event]})
+    assert (run.trace["y0.true"][-1], run.trace["u0"][-1]) == pytest.approx((0.3, 0.3), abs=2e-5)
+
+
+def test_a_block_that_weighs_states_keeps_them():
+    system = control.ss([[0.9, 0.2], [-0.1, 0.8]], [[0], [1e3]], [[1, 0]], 0, 1, states=["a", "b"])
+    spec = spec_with(system, states={"b": {"weight": 1}})
+    found = tomllib.loads(text_of(spec, "spec"))["block"]["main"]["state_space"]
+    assert (found["states"], found["A"], found["B"]) == (
+        ["a", "b"],
+        system.A.tolist(),
+        [[0], [1e3]],
+    )
+
+
+def test_no_pair_is_lost_to_rounding():
+    """A pipe of 30 cells, and a model whose states are of very different sizes."""
+    pipe = control.ss(np.eye(30, k=-1) - np.eye(30), np.eye(30, 1), np.eye(30)[-1:], 0)
+    for system in (pipe, pipe.sample(1.0), MIXED):
+        other = LAG.sample(1.0) if system.dt else LAG
+        expected = np.dstack([step_of(system, 1.0), step_of(other, 1.0)])
+        check({"y0.u0": system, "y0.u1": other}, expected, 1.0)
+
+
+def test_an_integrator_survives_the_rounding_of_a_conversion():
+    spec = spec_with(control.tf([1e-3], [40, 1, 1e-18]))
+    found = tomllib.loads(text_of(spec, "spec"))["block"]["main"]["model"]["y0.u0"]
+    assert found == {"gain": pytest.approx(1e-3), "lag_s": [pytest.approx(40)], "integrating": True}
+
+
 def test_a_scenario_takes_a_model_as_its_plant():
     plant = control.tf([-4, 1.3], [90, 25, 1])
     event = {"at_s": 5, "set": {"y0.setpoint": 0.3}}
@@ -188,6 +235,11 @@ def test_a_schedule_has_a_model_at_each_point():
         (LAG, 2, "model: the model has 1 outputs and 1 inputs, where 1 and 2 are needed"),
         (LAG.sample(2.0), 1, "sample time is 2 s, and period_s is 1"),
         (signal.dlti([1], [1, -0.5]), 1, "no sample time. Give it dt=1"),
+        (control.tf([1], [1, -0.5], None), 1, "no sample time. Give it dt=1, or dt=0"),
+        (control.ss(0.5, 1, 1, 0, None), 1, "no sample time. Give it dt=1, or dt=0"),
+        (signal.dlti([], [0.99] * 8, 1e-16, dt=1), 1, "too many slow poles"),
+        ({"y0.u0": control.tf(LAG, inputs="u1")}, 2, "y0.u0: this model is labelled with 'u1'"),
+        (control.tf([1e300], [1, 1e300, 0.1]), 1, "too large"),
         (control.tf([1, 1, 1], [1, 1]), 1, "more zeros than poles"),
         (signal.lti([], [-1 + 1j], 1), 1, "complex or not finite"),
         (control.ss(np.nan, 1, 1, 0), 1, "complex or not finite"),

@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.csgraph import connected_components
 
 from gasctl.config import Place
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design.models.linear import MAX_STATES
+from gasctl_tools.plants.own.tangent import state_sizes
 
 Ratio = tuple[Matrix, Matrix]  # numerator and denominator, the highest power first
 Matrices = tuple[Matrix, Matrix, Matrix, Matrix]  # A, B, C and D
 NEGLIGIBLE = 1e-10
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -24,29 +27,47 @@ class System:
     """It has either `ratios`, by output and input, or `matrices`. Labels are those it was given."""
 
     shape: tuple[int, int]
-    period_s: float | None  # 0 if it is continuous; None if it is discrete and does not say
+    period_s: float | None  # 0 if it is continuous; None if it does not say
     ratios: Sequence[Sequence[Ratio]] = ()
     matrices: Matrices | None = None
     inputs: Sequence[str] = ()
     outputs: Sequence[str] = ()
     states: Sequence[str] = ()
 
-    def ratio(self, output: int, drive: int) -> Ratio:
+    def pair(self, output: int, drive: int, period_s: float) -> tuple[Ratio | None, Matrices]:
+        """Return one pair in both forms. It has no ratio if rounding would spoil that."""
         if self.matrices is None:
-            return self.ratios[output][drive]
+            return self.ratios[output][drive], realised(self.ratios[output][drive])
         a, b, c, d = self.matrices
-        a, b, c = minimal(a, b[:, [drive]], c[[output]])
-        below = _polynomial(linalg.eigvals(a))
-        # The numerator is the denominator times the series D + CB / s + CAB / s² + ...
-        series, rounding = [d[output, drive]], [0.0]
-        for _ in a:
-            series.append((c @ b).item())
-            rounding.append(linalg.norm(c) * linalg.norm(b))
-            b = a @ b
-        above, noise = (
-            np.convolve(*x)[: len(below)] for x in ((below, series), (abs(below), rounding))
+        discrete, pair = (
+            bool(self.period_s),
+            (a, b[:, [drive]], c[[output]], d[[output]][:, [drive]]),
         )
-        return np.trim_zeros(np.where(abs(above) > 1e-13 * noise, above, 0.0), "f"), below
+        a, b, c, d = conditioned(pair, discrete, period_s)
+        pair = (*minimal(a, b, c, float(discrete)), d)
+        return _ratio_of(pair, float(discrete)), pair
+
+
+def _ratio_of(pair: Matrices, centre: float) -> Ratio | None:
+    a, b, c, d = pair
+    poles, column = linalg.eigvals(a), b
+    below = _without_rounding(doubles(np.atleast_1d(np.poly(poles)).real), poles)
+    # The numerator is the denominator times the series D + CB / s + CAB / s² + ...
+    series, rounding = [d.item()], [0.0]
+    for _ in a:
+        series.append((c @ column).item())
+        rounding.append(float(np.linalg.norm(c) * np.linalg.norm(column)))
+        column = a @ column
+    above, noise = (
+        np.convolve(*x)[: len(below)] for x in ((below, series), (abs(below), rounding))
+    )
+    above = np.trim_zeros(np.where(abs(above) > 1e-13 * noise, above, 0.0), "f")
+    points = points_for(poles, centre)
+    states = response(a, b, np.eye(len(a)), points)
+    wanted = (c @ states + d).ravel()
+    error = abs(np.polyval(above, points) / np.polyval(below, points) - wanted).max()
+    blur = ROUNDING * (abs(c) @ abs(states)).max()
+    return (above, below) if error <= 1e-6 * abs(wanted).max() + blur else None
 
 
 def is_system(value: object) -> bool:
@@ -56,10 +77,10 @@ def is_system(value: object) -> bool:
     return any(isinstance(value, each) for each in classes)
 
 
-def _polynomial(roots: Any) -> Matrix:  # noqa: ANN401
+def _without_rounding(polynomial: Matrix, poles: Any) -> Matrix:  # noqa: ANN401
     """A root that is 0 but for rounding becomes exactly that, as an integrator must be."""
-    roots = np.where(abs(roots) < NEGLIGIBLE * abs(roots).max(initial=0.0), 0.0, roots)
-    return doubles(np.atleast_1d(np.poly(roots)).real)
+    count = int(np.sum(abs(np.roots(polynomial)) < ROUNDING * abs(poles).max(initial=0.0)))
+    return np.pad(polynomial[: len(polynomial) - count], (0, count))
 
 
 def _real(values: Any, place: Place) -> Matrix:  # noqa: ANN401
@@ -75,7 +96,13 @@ def _ratio(above: Any, below: Any, place: Place) -> Ratio:  # noqa: ANN401
         place.refuse("the model has more zeros than poles", "Add a lag for each extra zero.")
     if len(below) > MAX_STATES:
         place.refuse(f"the model has {len(below) - 1} poles", f"Use fewer than {MAX_STATES}.")
-    return above / below[0], below / below[0]
+    poles = np.roots(below)
+    return _without_rounding(above / below[0], poles), _without_rounding(below / below[0], poles)
+
+
+def _blurred(below: Matrix) -> bool:
+    """Say whether rounding a discrete denominator may change the slow response by 1 %."""
+    return bool(1e-16 * abs(below).sum() > 0.01 * abs(np.polyval(below, 1 + 1e-3j)))
 
 
 def _labels(model: object, kind: str, letter: str) -> list[str]:
@@ -83,8 +110,16 @@ def _labels(model: object, kind: str, letter: str) -> list[str]:
     return [] if labels == [f"{letter}[{k}]" for k in range(len(labels))] else labels
 
 
+def _period_s(model: Any) -> float | None:  # noqa: ANN401
+    """With dt=None, scipy means continuous. python-control means either, as suits a plain gain."""
+    if model.dt is None and hasattr(model, "input_labels"):
+        moves = model.nstates or any(len(x) > 1 for row in getattr(model, "den", ()) for x in row)
+        return None if moves else 0.0
+    return None if model.dt is True else float(model.dt or 0.0)
+
+
 def read_system(model: Any, place: Place) -> System:  # noqa: ANN401
-    period_s = None if model.dt is True else float(model.dt or 0.0)
+    period_s = _period_s(model)
     inputs, outputs = _labels(model, "input", "u"), _labels(model, "output", "y")
     if hasattr(model, "A"):
         a, b, c, d = (_real(x, place) for x in (model.A, model.B, model.C, model.D))
@@ -101,6 +136,11 @@ def read_system(model: Any, place: Place) -> System:  # noqa: ANN401
         place.refuse("these are the zeros of several outputs", "Give each pair its own model.")
     else:
         ratios = [[_ratio(model.gain * np.poly(model.zeros), np.poly(model.poles), place)]]
+    if period_s and any(_blurred(below) for row in ratios for _, below in row):
+        place.refuse(
+            "this discrete model has too many slow poles for a transfer function to hold them",
+            "Give the continuous model, or sample its state-space form.",
+        )
     return System((len(ratios), len(ratios[0])), period_s, ratios, None, inputs, outputs)
 
 
@@ -115,6 +155,31 @@ def realised(ratio: Ratio) -> Matrices:
     speed = 2.0 ** np.round(np.log2(roots[-1])) if roots else 1.0
     scale = speed ** -np.arange(n, dtype=float)
     return a * scale / scale[:, None], b / scale[:, None], c * scale, above[None, :1]
+
+
+def conditioned(matrices: Matrices, discrete: bool, period_s: float, drives: Any = 1.0) -> Matrices:  # noqa: ANN401
+    """Return the same model in states that suit the box's filter. `drives` are the inputs' sizes.
+
+    The states get about one size. Those of a discrete transfer function are past values of one
+    signal, whose small differences 32 bits cannot hold. Schur's form makes them a chain of lags.
+    """
+    a, b, c, d = matrices
+
+    def scaled(a: Matrix, b: Matrix, c: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        rates = a - discrete * np.eye(len(a))
+        sizes = state_sizes(rates, b * drives, 1.0 if discrete else period_s)
+        return a * sizes / sizes[:, None], b / sizes[:, None], c * sizes
+
+    a, b, c = scaled(a, b, c)
+    if discrete:
+        count, groups = connected_components(a != 0, connection="strong")
+        for own in (np.flatnonzero(groups == k) for k in range(count)):
+            chain, turn = linalg.schur(a[np.ix_(own, own)])
+            a[own], b[own] = turn.T @ a[own], turn.T @ b[own]
+            a[:, own], c[:, own] = a[:, own] @ turn, c[:, own] @ turn
+            a[np.ix_(own, own)] = chain
+        a, b, c = scaled(a, b, c)
+    return a, b, c, d
 
 
 def _reached(a: Matrix, b: Matrix) -> Matrix:

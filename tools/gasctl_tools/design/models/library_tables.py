@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from gasctl import InputError
 from gasctl.config import IDENTIFIER, Place, Table
 from gasctl_tools.design.fields import variable_tables
 from gasctl_tools.design.models import KINDS, library, transfer
@@ -30,7 +31,8 @@ class _Term:
 
     output: str
     drive: str
-    ratio: Ratio
+    ratio: Ratio | None
+    matrices: Matrices
     discrete: bool
     delay_s: float
 
@@ -96,6 +98,8 @@ def _allowed(path: Items) -> bool:
 
 def _paths(term: _Term) -> list[Items] | None:
     """Return the paths that equal a term, if there are such."""
+    if term.ratio is None:
+        return None
     above, below = term.ratio
     while len(above) and above[-1] == below[-1] == 0:
         above, below = above[:-1], below[:-1]
@@ -128,6 +132,8 @@ class _Block:
     outputs: list[str]
     period_s: float
     kind: str
+    sizes: list[float]  # of the drives, roughly
+    uses_states: bool
 
     def system(self, table: Table, shape: tuple[int, int]) -> System:
         if not library.is_system(model := table.value(SYSTEM)):
@@ -144,7 +150,10 @@ class _Block:
                 "model has one input and one output.",
             )
         if system.period_s is None:
-            table.place.refuse("the model has no sample time", f"Give it dt={self.period_s:g}.")
+            table.place.refuse(
+                "the model has no sample time",
+                f"Give it dt={self.period_s:g}, or dt=0 if it is continuous.",
+            )
         if system.period_s and not math.isclose(system.period_s, self.period_s, rel_tol=1e-7):
             table.place.refuse(
                 f"the model's sample time is {system.period_s:g} s, "
@@ -156,6 +165,9 @@ class _Block:
     def state_space(
         self, matrices: Matrices, discrete: bool, delays: Items, states: Sequence[str] = ()
     ) -> Items:
+        if not self.uses_states:
+            matrices = library.conditioned(matrices, discrete, self.period_s, self.sizes)
+            states = ()
         if not states or not all(map(IDENTIFIER.fullmatch, states)):
             states = [f"x{k}" for k in range(1, len(matrices[0]) + 1)]
         names = {"states": list(states), "inputs": self.drives, "outputs": self.outputs}
@@ -179,7 +191,7 @@ class _Block:
             ordered = a, b[:, columns], c[rows], d[rows][:, columns]
             return self.state_space(ordered, discrete, delays, system.states)
         terms = [
-            _Term(output, drive, system.ratio(i, j), discrete, delays[drive])
+            _Term(output, drive, *system.pair(i, j, self.period_s), discrete, delays[drive])
             for output, i in zip(self.outputs, rows, strict=True)
             for drive, j in zip(self.drives, columns, strict=True)
         ]
@@ -198,10 +210,19 @@ class _Block:
                 own = _with_system(entry, pairs.at(key)).only(SYSTEM, "delay_s")
                 system, delay_s = self.system(own, (1, 1)), own.number("delay_s", 0.0, low=0.0)
                 output, drive = key.split(".", 1)
-                terms.append(
-                    _Term(output, drive, system.ratio(0, 0), bool(system.period_s), delay_s)
-                )
+                self.check_labels(system, output, drive, own.place)
+                pair = system.pair(0, 0, self.period_s)
+                terms.append(_Term(output, drive, *pair, bool(system.period_s), delay_s))
         return self.joined(terms, plain, table.place)
+
+    def check_labels(self, system: System, output: str, drive: str, place: Place) -> None:
+        """A pair's model may have any labels, but for those of another pair."""
+        for label in {*system.inputs, *system.outputs} - {output, drive}:
+            if label in (*self.drives, *self.outputs):
+                place.refuse(
+                    f"this model is labelled with '{label}', which is another signal of the block",
+                    "Put it under its own pair, or change its label.",
+                )
 
     def joined(self, terms: Sequence[_Term], plain: dict[str, list[Any]], place: Place) -> Items:
         pairs = {key: list(paths) for key, paths in plain.items()}
@@ -213,9 +234,9 @@ class _Block:
 
     def stacked(self, terms: Sequence[_Term], mixed: bool, place: Place) -> Items:
         """Return the terms as one state-space model. `place` is that of one that needs it."""
-        terms = [term for term in terms if term.ratio[0].any()]
+        terms = [term for term in terms if term.ratio is None or term.ratio[0].any()]
         delays = {term.drive: term.delay_s for term in terms}
-        timebases = {term.discrete for term in terms if len(term.ratio[1]) > 1}
+        timebases = {term.discrete for term in terms if len(term.matrices[0])}
         for unfit, remedy in (
             (self.kind == "pid", "For a pid block, give a continuous model of lags and leads."),
             (mixed, "Give the other pairs as python-control or scipy models too."),
@@ -227,7 +248,7 @@ class _Block:
         ):
             if unfit:
                 place.refuse("this model is discrete, unstable or no sum of simple paths", remedy)
-        parts, discrete = [library.realised(term.ratio) for term in terms], timebases.pop()
+        parts, discrete = [term.matrices for term in terms], timebases.pop()
         into = np.eye(len(self.drives))[[self.drives.index(term.drive) for term in terms]]
         out = np.eye(len(self.outputs))[[self.outputs.index(term.output) for term in terms]].T
         a, b, c, d = (linalg.block_diag(*each) for each in zip(*parts, strict=True))
@@ -243,7 +264,13 @@ class _Block:
                     owner.refuse(key, "the block has more than one model", "Give only one.")
                 table = _with_system(items.pop(key), owner.at(key))
                 whole = not isinstance(value, dict) or SYSTEM in value.keys() - self.outputs
-                items |= self.whole(table) if whole else self.by_pairs(table)
+                try:
+                    with np.errstate(all="ignore"):
+                        items |= self.whole(table) if whole else self.by_pairs(table)
+                except InputError:
+                    raise
+                except ValueError:  # how numpy and scipy meet an overflow
+                    owner.refuse(key, "its numbers are too large to compute with", "Check them.")
         return items
 
 
@@ -264,7 +291,10 @@ def _order(table: Table, key: str, declared: list[str], labels: Sequence[str]) -
 
 def _converted(table: Table, period_s: float) -> Items:
     inputs, disturbances, outputs = variable_tables(table, "inputs", "outputs")
-    block = _Block([*inputs, *disturbances], [*outputs], period_s, table.text("kind"))
+    drives = {**inputs, **disturbances}
+    nominals = [drive.value("nominal", 0) for drive in drives.values()]
+    sizes = [x if isinstance(x, int | float) and 0 < abs(x) < 1e30 else 1.0 for x in nominals]
+    block = _Block([*drives], [*outputs], period_s, table.text("kind"), sizes, "states" in table)
     items, schedule = block.converted(table), table.table("schedule")
     if points := schedule.tables("points", 1000):
         if any(kind in owner for kind in KINDS for owner in points) and table.items.keys() & KINDS:

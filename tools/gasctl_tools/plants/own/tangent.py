@@ -92,13 +92,14 @@ class Section:
             doubts = self._doubts(found, point, lambda i, j: i in rows and j in columns)
             outputs = list(map(float, self(point.tolist())[n:]))
         matrix, k = found.values[np.ix_(rows, columns)], len(kept)
-        sizes = _reach(matrix[:k, :k], matrix[:k, k:] * np.where(point, point, 1.0)[n:], period_s)
+        pushes = matrix[:k, k:] * np.where(point, point, 1.0)[n:]
+        sizes = state_sizes(matrix[:k, :k], pushes, period_s)
         matrix[:k] /= sizes[:, None]
         matrix[:, :k] *= sizes
         return Tangent(matrix, k, outputs, doubts)
 
 
-def _reach(a: Matrix, b: Matrix, period_s: float) -> Matrix:
+def state_sizes(a: Matrix, b: Matrix, period_s: float) -> Matrix:
     """Return about how far the drives move each state, as a power of two, which scales exactly."""
     eye = np.eye(len(a))
     swings = [np.linalg.solve(s / period_s * eye - a, b) for s in (0.3 + 1j, 0.003 + 0.01j)]
