@@ -83,6 +83,9 @@ def truth(plant):
         ("level**0.5", "np.random.rand()", "line 6: rates.. gives different results"),
         ("import sys", "noise = {'lvl': 1}", "line 1: noise.lvl: this key is unknown"),
         ("import sys", "delays = {'valve': 1}", "line 1: nothing uses `delays`.*`delay_s`"),
+        ("import sys", "dead_time = {'valve': 1}", "line 1: nothing uses `dead_time`.*`delay_s`"),
+        ("area):", "area_=parameters['area']):\n    area = area_", "line 5: parameters.area: no f"),
+        ("import sys", "disturbances = {'rain': 0}", "line 1: disturbances.rain: no function"),
         ("import sys", "def outputs(): return 1", "line 1: outputs.. must return"),
         ("import sys", "def outputs(): return {'valve': 1}", "line 1: the output 'valve'"),
     ],
@@ -90,6 +93,16 @@ def truth(plant):
 def test_an_error_is_refused_with_its_line(old, new, message, tank):
     with pytest.raises(InputError, match=r"tank\.py: " + message):
         load_plant(tank(TANK.replace(old, new)))
+
+
+def test_a_named_tuple_is_read_by_its_names(tank):
+    text = """\
+from collections import namedtuple
+states, inputs = {"upper": 1, "lower": 1}, {"valve": 2}
+def rates(upper, lower, valve):
+    return namedtuple("Rates", "lower upper")(lower=-3, upper=5)
+"""
+    assert load_plant(tank(text)).system.rates(0, [1, 1], [2]) == [5, -3]
 
 
 @pytest.mark.parametrize(

@@ -89,8 +89,11 @@ class Source:
                 f"Use up to 48 letters (a-z), digits and underscores, and not {TIME}.",
             )
 
-    def check_spelling(self) -> None:
-        """A table under a mistyped name would silently have no effect."""
+    def check_spelling(self, names: Collection[str] = ()) -> None:
+        """A table under a mistyped name would silently have no effect.
+
+        It shows by its name, or by giving numbers for some of the plant's `names`.
+        """
         aliases = {"params": "parameters", "delay": "delay_s", "delays": "delay_s"}
         aliases |= {name.removesuffix("s"): name for name in OPTIONAL} | {"noises": "noise"}
         for name, value in self.defined.items():
@@ -99,6 +102,13 @@ class Source:
             lacking = meant in OPTIONAL and meant not in self.defined
             if lacking and unused and (isinstance(value, dict) or inspect.isfunction(value)):
                 self.place(name).refuse(f"nothing uses `{name}`", f"Did you mean `{meant}`?")
+            items = value.items() if isinstance(value, dict) else ()
+            of_the_plant = any(key in names and not isinstance(x, str) for key, x in items)
+            if unused and of_the_plant and name not in (*GROUPS, *OPTIONAL):
+                self.place(name).refuse(
+                    f"nothing uses `{name}`",
+                    "Call it `ranges`, `noise` or `delay_s`, or remove it.",
+                )
 
 
 class Function:
@@ -158,6 +168,8 @@ class Function:
         return self._checked(result, values)
 
     def _checked(self, result: object, values: list[float]) -> list[float]:
+        if isinstance(result, tuple) and hasattr(result, "_asdict"):  # its names count
+            result = result._asdict()
         if isinstance(result, Mapping):
             for name in (name for name in result if name not in self.names):
                 cause = f"returns {name!r}, which is not among {', '.join(self.names[:30])}"
@@ -206,6 +218,8 @@ class Script:
                         f"{function.name}() gives different results for the same arguments",
                         "Make what it remembers a state, and give a sensor's noise in `noise`.",
                     )
+        source.check_spelling([*first, *outputs])
+        self._check_taken()
         noise = source.table("noise", outputs)
         delays = source.table("delay_s", [*inputs, *disturbances])
         units, ranges = (source.table(key, [*first, *outputs]) for key in ("units", "ranges"))
@@ -227,6 +241,17 @@ class Script:
         for name in (name for name in ranges if name not in states and name in first):
             if not self.declared.ranges[name][0] <= first[name] <= self.declared.ranges[name][1]:
                 ranges.refuse(name, f"its usual value, {first[name]:g}, is outside", "Correct one.")
+
+    def _check_taken(self) -> None:
+        """A function that looks a value up in the file's own dict would never see it change."""
+        taken = {*self._rates.asked, *(self._outputs.asked if self._outputs else ())}
+        for table in map(self._source.table, GROUPS[1:]):
+            for name in (name for name in table if name not in taken):
+                table.refuse(
+                    name,
+                    "no function takes it as an argument, so a change would have no effect",
+                    "Add it to the arguments of rates() or outputs(), or remove it here.",
+                )
 
     def _output_names(self, first: Mapping[str, float], drives: Collection[str]) -> list[str]:
         if self._outputs is None:
