@@ -184,3 +184,18 @@ except ImportError as error:
     )
     message = "True to_pandas() needs pandas. Install it: pip install pandas\n"
     assert (done.stdout, done.stderr) == (message, "")
+
+
+def test_a_stand_in_keeps_its_own_model(tank):
+    """It adds to the spec's gain of 0.04, so half a metre takes 10 % of the valve."""
+    plant = {"name": "stand-in", "model": {"level.valve": {"gain": 0.01, "lag_s": 120}}}
+    run = simulate(STEP | {"spec": tank, "plant": plant})
+    assert run.trace["valve"][-1] == pytest.approx(50 + 0.5 / 0.05, abs=0.05)
+    with pytest.raises(InputError, match="model: there is also a file"):
+        simulate(STEP | {"spec": tank, "plant": {"file": "tank.py", "model": plant["model"]}})
+
+
+def test_a_tilde_is_the_home_folder(tank, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    build(tank).save("~/tank.gci")
+    assert (tmp_path / "home/tank.gci").exists()

@@ -11,6 +11,7 @@ from gasctl_tools.api.building import Design
 from gasctl_tools.api.identifying import Fit
 from gasctl_tools.api.specs import any_spec
 from gasctl_tools.api.values import path_of, plain, toml_text
+from gasctl_tools.bench.scenario import stand_in
 from gasctl_tools.bench.scenario.controllers import GivenSpec, spec_in
 from gasctl_tools.bench.scenario.reader import parse_root, read_root
 from gasctl_tools.design.models import KINDS
@@ -57,9 +58,11 @@ def _from_dict(items: dict[str, Any]) -> Table:
     if is_system(items.get("plant")):
         items["plant"] = {"model": items["plant"]}
     plant, specs = Table(items, PLACE).table("plant"), {}
-    if "model" in plant and "spec" in plant:
-        plant.refuse("model", "there is also a spec", "Remove one of the two.")
-    model = items.get("plant", {}).pop("model", None)
+    model = None
+    if "model" in plant and plant.value("name", "") != stand_in.NAME:  # whose `model` is its own
+        for other in (key for key in ("spec", "file") if key in plant):
+            plant.refuse("model", f"there is also a {other}", "Remove one of the two.")
+        model = items["plant"].pop("model")
     for table in _holders(Table(items, PLACE)):
         if not isinstance(value := table.items.get("spec", ""), str):
             specs[table.place] = _given(value, table.at("spec"))

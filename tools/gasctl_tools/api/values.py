@@ -23,7 +23,7 @@ def path_of(value: object, what: str, remedy: str = "Give a path.") -> Path:
         Place(what).refuse(f"this is of the type {type(value).__name__}", remedy)
     if "\0" in (text := os.fsdecode(value)) or "\n" in text:
         Place(what).refuse("this text is not a path", remedy)
-    return Path(text)
+    return Path(os.path.expanduser(text))
 
 
 def _scalar(value: object, place: Place) -> object:
