@@ -9,6 +9,7 @@ import venv
 import pytest
 
 from support.machine import ROOT, output_of, tool
+from support.manual.pages import line_of
 
 
 @pytest.mark.parametrize("root", ["firmware_py/gasctl", "tools/gasctl_tools"])
@@ -40,17 +41,20 @@ def test_an_installed_gasctl_runs_an_example_over_modbus(way, tmp_path):
         (source,) = source.glob("dist/*-abi3-*.whl")
 
     # It borrows the dependencies from this environment, so that nothing is downloaded.
-    venv.create(tmp_path / "env")
-    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    venv.create(tmp_path / ".venv")
+    (packages,) = tmp_path.glob(".venv/lib/*/site-packages")
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])
-    python, gasctl = tmp_path / "env/bin/python", tmp_path / "env/bin/gasctl"
+    python, gasctl = tmp_path / ".venv/bin/python", tmp_path / ".venv/bin/gasctl"
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
     output_of(python, "-m", "pip", "install", *offline, source, env=environment)
 
     where = output_of(python, "-c", "import gasctl; print(gasctl.__file__)", cwd=tmp_path)
     assert where.startswith(str(packages))
     core = "plain Python" if way.startswith("git") else "compiled"
-    assert f"({core} core)" in output_of(gasctl, "--version")
+    terminal = line_of("README.md", ". ") + "\ncommand -v gasctl\ngasctl --version"
+    found, version = output_of("sh", "-ec", terminal, cwd=tmp_path).splitlines()
+    assert found == str(gasctl)
+    assert f"({core} core)" in version
     output_of(gasctl, "init", "gasifier", cwd=tmp_path)
     output_of(gasctl, "design", "gasifier/spec.toml", "-o", "plant.gci", cwd=tmp_path)
     for name, file in (("kiln", "kiln.py"), ("step-test", "notebook.ipynb")):

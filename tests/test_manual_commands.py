@@ -27,13 +27,16 @@ MQTT = f"{SERVICES}::test_mqtt_is_off_until_the_site_enables_it_and_then_publish
 # The start of a command, as a regular expression: the test that runs it, or the line of CI.
 # `hil` does all that `sim` does, so a test of `hil` stands for either.
 ELSEWHERE = {
-    "python3 -m venv|pip install": INSTALL,
+    r"python3 -m venv|\. \.venv/bin/activate$|pip install": INSTALL,
     "make test$": ".ci/run::make test",
     "make deb": ".ci/run::make -j3 test-deb",
-    "sudo dpkg -i|sudo systemctl start gasctl$": (
+    "sudo dpkg -i|sudo usermod|sudo systemctl start gasctl$": (
         f"{SERVICES}::test_both_work_in_their_sandbox_and_an_update_needs_no_restart"
     ),
     "sudo install .*/etc/gasctl$|sudo systemctl enable --now gasctl-mqtt$": MQTT,
+    "sudo systemctl (enable|edit) systemd-time-wait-sync$": (
+        f"{SERVICES}::test_a_site_can_choose_to_resume"
+    ),
     "gasctl demo$": f"{EXAMPLES}::test_the_demo_passes_over_modbus_and_names_its_report",
     "gasctl sim <(gasifier|updraft)>/scenario.toml -o": (
         f"{EXAMPLES}::test_every_example_meets_its_expectations"
@@ -69,10 +72,7 @@ ELSEWHERE = {
         "::test_over_the_wire_the_design_on_mgas_rings_but_comes_to_rest_where_run_10_says"
     ),
     "sudo apt ": Untested("it changes the system, and downloads"),
-    r"\. \.venv/bin/activate": Untested("it changes a terminal; tests give a program's path"),
     "ssh |scp ": Untested("it needs a second computer"),
-    "sudo usermod": Untested("it changes the reader's account; the tests make a new one"),
-    r"sudo systemctl \w+ systemd-time-wait-sync": Untested("a container cannot set the clock"),
 }
 
 

@@ -1,9 +1,12 @@
 """The units under a running systemd."""
 
+import shlex
+
 import pytest
 
 from support.box import ADAPTER, PACKAGE
 from support.broker import PASSWORD, Broker, certify
+from support.manual.pages import line_of
 
 DEBIAN = "systemd"
 UNITS = "gasctl.service gasctl-panel.service"
@@ -26,6 +29,45 @@ def into_auto(box):
     box.prints("gasctl mode", "mode: auto")
 
 
+def as_root(start):
+    """Return a `sudo` line of the commissioning guide for the container, whose shell is root's."""
+    return line_of("docs/how-to/commissioning.md", f"sudo {start}").removeprefix("sudo ")
+
+
+def add_an_operator(box):
+    """Follow the guide, which gives ann the adapter too."""
+    check = "runuser -u ann -- gasctl check /site/board.toml"
+    box("useradd --groups users ann")
+    refused = box.attempt(check)
+    assert "dialout" in refused.stdout + refused.stderr
+    box(f"USER=ann; {as_root('usermod')}")
+    assert set(box("id -nG ann").split()) == {"ann", "users", "gasctl", "dialout"}
+    assert "bed_temp" in box(check)
+
+
+def have_the_boot_wait_for_the_clock(box):
+    """Follow the guide, and check what systemd makes of it. Nothing here sets a clock."""
+
+    def shown(key, unit):
+        return box(f"systemctl show --value -p {key} {unit}").split()
+
+    wait = "systemd-time-wait-sync.service"
+    assert wait not in shown("Wants", "sysinit.target")
+    assert shown("TimeoutStartUSec", wait) == ["infinity"]
+
+    box(as_root("systemctl enable systemd-time-wait-sync"))
+    edit, added = as_root("systemctl edit").split("# add ")
+    typed = shlex.quote(added.replace(" and ", "\n"))
+    box(f"echo {typed} >/tmp/typed")
+    # `edit` wants a terminal, and `script` gives it one.
+    box(f"SYSTEMD_EDITOR='cp /tmp/typed' script -qec '{edit}' /dev/null </dev/null")
+
+    assert wait in shown("Wants", "sysinit.target")
+    assert shown("TimeoutStartUSec", wait) == ["30s"]
+    assert wait in shown("After", "time-sync.target")
+    assert "time-sync.target" in set(shown("Wants", wait)) & set(shown("After", "gasctl"))
+
+
 def restarted(box, times):
     show = "systemctl show -p NRestarts -p SubState gasctl | sort | xargs"
     box.prints(show, f"NRestarts={times} SubState=running")
@@ -42,6 +84,7 @@ def test_systemd_finds_no_fault_and_little_exposure(box):
 def test_both_work_in_their_sandbox_and_an_update_needs_no_restart(box, plant):
     assert box("systemctl show --value -p ConditionResult gasctl") == "no"
     box.serves("/", "<html")
+    add_an_operator(box)
     box(f"{ACTIVATE}; systemctl start gasctl")
     pid = box(PID)
     status = box(f"cat /proc/{pid}/status")
@@ -52,8 +95,6 @@ def test_both_work_in_their_sandbox_and_an_update_needs_no_restart(box, plant):
     assert "On trial" in box(ACTIVATE)
     box("gasctl rollback")
     box.serves("/metrics", "bed_temp")
-    # An operator is any member of the group.
-    box("useradd --groups gasctl ann")
     plant.check_control(lambda words: box(f"runuser -u ann -- gasctl {words}"))
     assert "user ann" in box("gasctl export --events")
     assert box(PID) == pid
@@ -81,6 +122,7 @@ def test_a_hung_controller_is_restarted_in_monitor(box):
 
 
 def test_a_site_can_choose_to_resume(box):
+    have_the_boot_wait_for_the_clock(box)
     box("echo 'RUN_OPTIONS=\"--resume-s 120\"' >>/etc/default/gasctl")
     into_auto(box)
     box(f"sleep 2; kill -KILL $({PID})")

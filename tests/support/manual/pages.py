@@ -77,3 +77,10 @@ def steps(text):
 
 def commands(text):
     return [step for step in steps(text) if isinstance(step, Command)]
+
+
+def line_of(page, start):
+    """Return the one command of a page that starts so, with its comment."""
+    every = commands((ROOT / page).read_text("utf-8"))
+    (line,) = (command.line for command in every if command.line.startswith(start))
+    return line
