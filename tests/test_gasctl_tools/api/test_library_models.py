@@ -1,6 +1,7 @@
 """Models of python-control and scipy, against those libraries' own step responses."""
 
 import os
+import re
 import tomllib
 
 import control
@@ -181,6 +182,20 @@ def test_the_choice_of_states_leaves_no_offset(model):
     event = {"at_s": 2, "set": {"y0.setpoint": 0.3}}
     run = simulate({"format": 1, "spec": spec, "duration_s": 4000, "event": [event]})
     assert (run.trace["y0.true"][-1], run.trace["u0"][-1]) == pytest.approx((0.3, 0.3), abs=2e-5)
+
+
+def test_the_offset_that_typed_matrices_leave_is_foretold():
+    sampled = SLOW.sample(2.0)
+    matrices = dict(zip("ABCD", signal.tf2ss(sampled.num[0][0], sampled.den[0][0]), strict=True))
+    names = {"states": [*"abcd"], "inputs": ["u0"], "outputs": ["y0"], "discrete": True}
+    spec = spec_with(None, period_s=2.0, horizon=600, moves=3, state_space=names | matrices)
+    del spec["block"]["main"]["model"]
+    with pytest.warns(UserWarning, match="block.main: the box's 32-bit filter") as issued:
+        design = build(spec)
+    foretold = float(re.search(r"y0 may end off .* about (\S+) %", str(issued[0].message))[1])
+    event = {"at_s": 2, "set": {"y0.setpoint": 0.3}}
+    run = simulate({"format": 1, "spec": design, "duration_s": 4000, "event": [event]})
+    assert 100 * abs(run.trace["y0.true"][-1] / 0.3 - 1) == pytest.approx(foretold, rel=0.3)
 
 
 def test_a_block_that_weighs_states_keeps_them():

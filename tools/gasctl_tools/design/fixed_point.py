@@ -15,6 +15,7 @@ HEADROOM = 2  # a count holds at least this many times its signal's range
 TRANSIENT_TICKS = 2000
 TEST_TICKS = 32
 TOLERANCE = 1e-6  # of each state's range
+NEARLY_STEADY = 1 + 1e-4j  # the z at which gains are compared; an integrator has none at 1
 
 
 class ScalingError(ValueError):
@@ -67,6 +68,32 @@ def fixed_matrix(matrix: Matrix, row_units: Matrix, column_units: Matrix) -> Arr
         "weights": integers(np.rint(scaled * 2.0 ** shifts[:, None])),
         "shifts": integers(shifts),
     }
+
+
+def _as_rounded(matrix: Matrix, row_units: Matrix, column_units: Matrix) -> Matrix:
+    fixed = fixed_matrix(matrix, row_units, column_units)
+    row_scales = row_units / 2.0 ** np.asarray(fixed["shifts"])
+    return doubles(np.asarray(fixed["weights"]) * row_scales[:, None] / column_units)
+
+
+def gain_errors(kalman: Filter, state_reach: Matrix) -> Matrix:
+    """Return the share by which rounding to 32 bits changes each output's steady gains.
+
+    The plan knows only the exact model, so about this share of a step remains as an offset.
+    """
+    states, taps, outputs = map(unit_for, (state_reach, kalman.tap_reach, kalman.output_reach))
+    eye = np.eye(len(states))
+
+    def swings(change: Matrix, c: Matrix) -> Matrix:
+        rates, b = np.hsplit(change * np.r_[states, kalman.tap_reach] / states[:, None], [len(eye)])
+        return np.asarray(c * states @ np.linalg.solve((NEARLY_STEADY - 1) * eye - rates, b))
+
+    change = np.hstack([kalman.a - eye, kalman.b])
+    exact = swings(change, kalman.c)
+    rounded = swings(
+        _as_rounded(change, states, np.r_[states, taps]), _as_rounded(kalman.c, outputs, states)
+    )
+    return doubles(np.abs(rounded - exact).sum(axis=1) / (np.abs(exact).sum(axis=1) + outputs))
 
 
 def _test_vectors(kalman: Filter, state_reach: Matrix) -> Arrays:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from gasctl.config import log
 from gasctl_tools.arrays import Matrix, doubles
 from gasctl_tools.design import fixed_point
 from gasctl_tools.design.container import Arrays, integers
@@ -29,6 +30,7 @@ from gasctl_tools.design.signals import SignalTable
 from gasctl_tools.workers import on_threads
 
 ALL_LOSSES_UP_TO = 8  # outputs; beyond that, only the loss of one or two is checked
+HARMLESS_OFFSET = 1e-3  # of a step
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,20 @@ def _sparse_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) ->
     }
 
 
+def _warn_of_rounding(spec: MpcSpec, estimator: Estimator) -> None:
+    errors = fixed_point.gain_errors(estimator.kalman, estimator.state_reach)
+    if errors.max() > HARMLESS_OFFSET:
+        log.warning(
+            "%s: %s: the box's 32-bit filter cannot hold this model exactly, so %s may end off "
+            "its setpoint by about %.2g %% of a step. Give the model as transfer functions, or as "
+            "continuous matrices.",
+            spec.place.file,
+            spec.place.key,
+            spec.outputs[int(errors.argmax())].name,
+            100 * errors.max(),
+        )
+
+
 def observer_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) -> Arrays:
     """Return the arrays of an Observer."""
     model = spec.process.model
@@ -127,6 +143,7 @@ def observer_arrays(spec: MpcSpec, estimator: Estimator, signals: SignalTable) -
 
     losses = _gains_for_losses(spec, estimator)
     kalman = fixed_point.fixed_filter(estimator.kalman, estimator.state_reach, losses)
+    _warn_of_rounding(spec, estimator)
     return {
         "kalman": {**kalman, **({"coupled": 1} if spec.format > 1 else {})},
         "drives": model.drives,
