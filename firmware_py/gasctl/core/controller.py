@@ -289,7 +289,7 @@ class Controller:
         50.0
         """
         seen = self._numbers(measured, self._sensors, "a measurement")
-        given = self._numbers(applied or {}, self._actuators, "an actuator")
+        given = self._numbers({} if applied is None else applied, self._actuators, "an actuator")
         for name in self._sensors:
             self.put(name, seen.get(name, NAN))
         for name in self._actuators:
@@ -303,7 +303,7 @@ class Controller:
         self, values: "Mapping[str, float | None]", known: "list[str]", what: str
     ) -> "dict[str, float]":
         """Check a caller's names and values before any of them takes effect."""
-        for name in values:
+        for name, _ in values.items():  # a row of a DataFrame would iterate over its values
             self._require(name, known, what)
         return {name: as_number(name, value) for name, value in values.items()}
 

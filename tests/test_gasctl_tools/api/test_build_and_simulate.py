@@ -199,3 +199,8 @@ def test_a_tilde_is_the_home_folder(tank, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     build(tank).save("~/tank.gci")
     assert (tmp_path / "home/tank.gci").exists()
+
+
+def test_a_controller_takes_a_row_of_a_data_frame(tank):
+    design, rows = build(tank), ({"level": 1.9}, {"valve": 40.0})
+    assert design.controller().step(*map(pd.Series, rows)) == design.controller().step(*rows)

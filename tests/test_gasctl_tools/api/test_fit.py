@@ -119,6 +119,12 @@ def test_a_time_that_is_guessed_is_a_warning(steps):
     assert pickle.loads(pickle.dumps(model)).spec["period_s"] == 10
 
 
+def test_rows_that_are_out_of_order_are_a_warning(steps):
+    backwards = pd.DataFrame(steps).set_axis(range(320, 0, -1))
+    with pytest.warns(UserWarning, match="in the order in which they stand"):
+        fit(backwards, period_s=10, **NAMES)
+
+
 def test_a_log_that_gives_no_model_says_so(steps):
     steps["level"] = np.random.default_rng(1).normal(size=320)
     with pytest.warns(UserWarning, match="level|valve|no model") as issued:

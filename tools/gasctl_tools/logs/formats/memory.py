@@ -105,6 +105,8 @@ class MemoryLog:
         elif period_s and (steps > 1).any() and (steps > 0).all():
             notes.add("Took the numbers that the index skips for rows that are missing.")
             return "time (s)", (index - index[0]) * period_s
+        elif period_s and (steps < 0).any():
+            notes.add("Took the rows in the order in which they stand, whatever the index says.")
         # A time for each row keeps the place of one without any value.
         return ("time (s)", np.arange(len(index)) * period_s) if period_s else None
 
