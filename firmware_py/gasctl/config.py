@@ -336,6 +336,6 @@ def checked_format(root: Table, kind: str, newest_format: int) -> Table:
         root.refuse(
             "format",
             f"{version} is newer than the {kind} format {newest_format} that this gasctl reads",
-            "Upgrade gasctl.",
+            f"Upgrade gasctl. If you typed that number yourself, write `format = {newest_format}`.",
         )
     return root

@@ -64,6 +64,7 @@ def test_an_explicit_plan_is_copied(save):
     check(save("tank.gci", image_of(example("tank"))), 30, WAYS)
 
 
+@pytest.mark.long
 def test_the_plain_core_is_copied_too(tmp_path):
     folders = os.pathsep.join(map(str, (plain_source(tmp_path), ROOT / "tests")))
     command = [sys.executable, __file__]
