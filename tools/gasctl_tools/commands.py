@@ -17,7 +17,7 @@ from gasctl_tools.fitting.gp import command as map_command
 from gasctl_tools.fitting.greybox import command as calibrate_command
 from gasctl_tools.fitting.linear import command as identify_command
 from gasctl_tools.scaffold import command as scaffold_command
-from gasctl_tools.threads import keep_numpy_to_one_thread
+from gasctl_tools.start_up import loading_numpy
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -56,9 +56,9 @@ def _review(args: argparse.Namespace, source: Path, verdicts: Sequence[Verdict])
 
 
 def _design(args: argparse.Namespace) -> int:
-    keep_numpy_to_one_thread()
-    from gasctl_tools.api.building import Design, check_image_path, remarks_on
-    from gasctl_tools.design.spec import read_spec
+    with loading_numpy():
+        from gasctl_tools.api.building import Design, check_image_path, remarks_on
+        from gasctl_tools.design.spec import read_spec
 
     spec = read_spec(args.spec)
     check_image_path(args.output, args.spec, "-o")

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import gasctl
 from gasctl.config import Place
-from gasctl.core.image import Image
 from gasctl.files import check_writable, write_files
 from gasctl_tools.api import showing
 from gasctl_tools.api.specs import any_spec
 from gasctl_tools.api.values import FilePath, path_of
-from gasctl_tools.design.image import design
+from gasctl_tools.design.image import design, new_controller
 from gasctl_tools.design.margins.case import Case
 from gasctl_tools.design.margins.figures import Margins
 from gasctl_tools.design.margins.verdict import verdicts_on
@@ -109,7 +108,7 @@ class Design:
         >>> controller.step({"level": 1.9})["valve"] > 50
         True
         """
-        return gasctl.Controller(Image(self.image, self._spec.place.file))
+        return new_controller(self.image)
 
     def save(self, path: FilePath) -> None:
         """Write the image to `path`, as `gasctl design` does.

@@ -17,7 +17,7 @@ from gasctl.commands.parsers import RUN_NEEDS, can_be_box, require_box
 from gasctl.config import Place
 from gasctl.files import check_writable, write_files
 from gasctl_tools import examples
-from gasctl_tools.threads import keep_numpy_to_one_thread
+from gasctl_tools.start_up import loading_numpy
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
@@ -46,9 +46,9 @@ def _bench(
 ) -> int:
     if over_modbus:
         require_box("hil", *WIRE_NEEDS, instead=USE_SIM)
-    keep_numpy_to_one_thread()
-    from gasctl_tools.bench.results import report
-    from gasctl_tools.bench.runners.study import read_study, run_study
+    with loading_numpy():
+        from gasctl_tools.bench.results import report
+        from gasctl_tools.bench.runners.study import read_study, run_study
 
     started = time.monotonic()
     study = read_study(scenario_file, board)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 import gasctl
@@ -22,6 +24,16 @@ def spec_of(image: Image) -> Spec:
         if any(point.unset for point in block.specs):
             raise image.damaged("tuning", "is not whole")
     return spec
+
+
+@lru_cache(8)  # as many as a scenario can compare
+def _loaded(image: bytes) -> gasctl.Controller:
+    return gasctl.Controller(Image(image, "image"))
+
+
+def new_controller(image: bytes) -> gasctl.Controller:
+    """Return a designed image's controller. Its self-test is slow, so this is a copy."""
+    return _loaded(image).copy()
 
 
 def design(spec: Spec) -> bytes:
@@ -48,7 +60,7 @@ def design(spec: Spec) -> bytes:
             f"its image would be larger than {MAX_BYTES >> 20} MB", "Use fewer moves or steps."
         )
     try:
-        gasctl.Controller(Image(data, "image"))
+        _loaded(data)
     except gasctl.InputError as error:
         (spec.place / "block").refuse(
             f"the box could not solve this accurately ({str(error).split('. ')[0]})",

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 from gasctl.commands.layout import shell_word
 from gasctl.commands.parsers import can_be_box
 from gasctl_tools.bench.command import WIRE_NEEDS
-from gasctl_tools.threads import keep_numpy_to_one_thread
+from gasctl_tools.start_up import loading_numpy
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
 
 
 def _scaffold(args: argparse.Namespace) -> int:
-    keep_numpy_to_one_thread()
-    from gasctl_tools.plants.own import SUFFIXES
-    from gasctl_tools.scaffold.files import SCENARIO, check_folder, scaffold, write_spec
+    with loading_numpy():
+        from gasctl_tools.plants.own import SUFFIXES
+        from gasctl_tools.scaffold.files import SCENARIO, check_folder, scaffold, write_spec
 
     spec, folder = args.source, args.output
     check_folder(folder, spec, args.board, args.force)

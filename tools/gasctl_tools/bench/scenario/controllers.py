@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 
 import gasctl
 from gasctl.config import Table, log
-from gasctl.core.image import Image
 from gasctl.fieldbus.points import ENTRY_MARKS
 from gasctl.fieldbus.reader import board_from, read_board_table
 from gasctl.runtime import builtins
 from gasctl.runtime.board_fit import check_fit, unusual_safe_values
-from gasctl_tools.design.image import design
+from gasctl_tools.design.image import design, new_controller
 from gasctl_tools.design.spec import Spec, read_spec
 
 MAX_CONTROLLERS = 8
@@ -26,16 +24,6 @@ class GivenSpec:
 
     spec: Spec
     image: bytes | None = None  # if it has been designed
-
-
-@lru_cache(MAX_CONTROLLERS)
-def _unused(image: bytes, file: str) -> gasctl.Controller:
-    return gasctl.Controller(Image(image, file))
-
-
-def new_controller(image: bytes, file: str) -> gasctl.Controller:
-    """Return an image's controller. Loading and its self-test are slow, so this is a copy."""
-    return _unused(image, file).copy()
 
 
 def spec_in(table: Table) -> GivenSpec:
@@ -119,7 +107,7 @@ def read_controllers(root: Table, other_board: Path | None) -> list[ControllerEn
         spec = given.spec
         label = table.text("label", "") or name or Path(spec.place.file).name
         image = given.image or design(spec)
-        controller = new_controller(image, spec.place.file)
+        controller = new_controller(image)
         holder = table if "board" in table else root
         file = other_board or (holder.file("board") if "board" in holder else None)
         board = read_board_table(file) if file else None

@@ -23,11 +23,7 @@ from gasctl.runtime import builtins
 from gasctl_tools.arrays import Matrix
 from gasctl_tools.bench.devices.plc import Program, read_program
 from gasctl_tools.bench.scenario import stand_in
-from gasctl_tools.bench.scenario.controllers import (
-    ControllerEntry,
-    new_controller,
-    read_controllers,
-)
+from gasctl_tools.bench.scenario.controllers import ControllerEntry, read_controllers
 from gasctl_tools.bench.scenario.events import (
     CONDITION_KEYS,
     Conditions,
@@ -40,6 +36,7 @@ from gasctl_tools.bench.scenario.expectation import Expectation, read_expectatio
 from gasctl_tools.bench.scenario.faults import BUS_KINDS, Fault, read_fault
 from gasctl_tools.bench.scenario.model_plant import read_model_plant
 from gasctl_tools.bench.trace import TIME, TRUE
+from gasctl_tools.design.image import new_controller
 from gasctl_tools.design.spec import Spec
 from gasctl_tools.plants import PLANTS
 from gasctl_tools.plants.interface import Plant, PlantError, Values
@@ -83,7 +80,7 @@ class Scenario:
         return "Modbus " + " and ".join(kinds or ["RTU"])
 
     def controller(self) -> gasctl.Controller:
-        return new_controller(self.image, self.spec.place.file)
+        return new_controller(self.image)
 
     def views(self, controller: gasctl.Controller | None = None) -> list[View]:
         """Return those of a controller of its image; by default, of a new one."""

@@ -12,7 +12,7 @@ from gasctl.files import write_files
 from gasctl_tools.fitting.linear.known import FACTS
 from gasctl_tools.fitting.terminal import add_fit_arguments, read_and_tell, tell_written
 from gasctl_tools.reporting.own_files import report_beside
-from gasctl_tools.threads import keep_numpy_to_one_thread
+from gasctl_tools.start_up import loading_numpy
 
 if TYPE_CHECKING:
     from gasctl.commands.parsers import Commands
@@ -56,8 +56,8 @@ def _pid_spec(found: Identified, spec: str) -> str | None:
 
 
 def _identify(args: argparse.Namespace) -> int:
-    keep_numpy_to_one_thread()
-    from gasctl_tools.fitting.linear.conclusion import conclude
+    with loading_numpy():
+        from gasctl_tools.fitting.linear.conclusion import conclude
 
     page = _check_targets(args.log, args.output, args.pid, args.force)
     drives = [*args.inputs, *args.disturbances]
