@@ -74,9 +74,9 @@ bench: $(VENV)/.peers
 	$(BIN)/python tools/benchmarks/long_log.py
 	$(BIN)/python tools/benchmarks/panel.py
 	$(BIN)/python tools/benchmarks/slave.py
-	PYTHONPATH=tests $(BIN)/python -m support.tuning --seed $(SEED)
-	PYTHONPATH=tests $(BIN)/python -m support.features --seed $(SEED)
-	PYTHONPATH=tests $(BIN)/python -m support.believed --seed $(SEED)
+	missed=0; for search in tuning features believed; do \
+		PYTHONPATH=tests $(BIN)/python -m support.$$search --seed $(SEED) || missed=1; \
+	done; exit $$missed
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
