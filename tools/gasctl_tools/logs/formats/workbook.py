@@ -47,7 +47,8 @@ def _sheet(book: CalamineWorkbook, asked: str | None, names: Sequence[str], note
         return sheets[0]
     merits = {}
     for sheet in sheets:
-        if head := list(islice(_rows(book.get_sheet_by_name(sheet)), HEAD_ROWS // 10)):
+        rows = _rows(book.get_sheet_by_name(sheet, load_merged_cells=False))
+        if head := list(islice(rows, HEAD_ROWS // 10)):
             merits[sheet] = max(named(cells, names) for _, cells in head)
     best = [sheet for sheet, merit in merits.items() if merit == max(merits.values())]
     if not best:
@@ -67,7 +68,7 @@ def workbook_source(
         check_size(file, notes.place)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
-        cells = book.get_sheet_by_name(_sheet(book, sheet, names, notes))
+        cells = book.get_sheet_by_name(_sheet(book, sheet, names, notes), load_merged_cells=False)
         return Source(_rows(cells), "", (), cells.height)
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         notes.place.refuse(f"is a damaged workbook ({error})", "Save it again, as xlsx or CSV.")
